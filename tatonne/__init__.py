@@ -1,0 +1,32 @@
+"""Energy markets cleared by messages between a coordinator and private participants."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tatonne.errors import InputError
+
+if TYPE_CHECKING:
+    from tatonne.clearing import clear
+    from tatonne.report.result import Result
+    from tatonne.scenarios.catalogue import load
+    from tatonne.scenarios.scenario import Scenario
+
+__all__ = ["InputError", "Result", "Scenario", "clear", "load"]
+
+# Imported on first use, so that actors and `tatonne --help` stay light.
+_HOMES = {
+    "Result": "tatonne.report.result",
+    "Scenario": "tatonne.scenarios.scenario",
+    "clear": "tatonne.clearing",
+    "load": "tatonne.scenarios.catalogue",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tatonne' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

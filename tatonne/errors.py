@@ -1,5 +1,8 @@
 """The errors that Tatonne raises on purpose."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class TatonneError(Exception):
     """Base of every error whose message is written for the user."""
@@ -11,3 +14,11 @@ class InputError(TatonneError):
 
 class ProtocolError(TatonneError):
     """A message was refused, or a participant failed. The message names the sender."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or all of a few."""
+    known = list(known)
+    if near := get_close_matches(word.lower(), known, n=1):
+        return f"; did you mean {near[0]!r}?"
+    return f"; expected one of {', '.join(known)}" if 0 < len(known) <= 15 else ""

@@ -1,0 +1,5 @@
+"""`python -m tatonne`."""
+
+from tatonne.cli.app import main
+
+main()

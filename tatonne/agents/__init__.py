@@ -1,0 +1,1 @@
+"""Participants and their private models. Nothing here knows the coordinator."""

@@ -1,0 +1,73 @@
+"""What every participant can be asked."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+from tatonne.numerics.arrays import Floats
+from tatonne.protocol import messages as m
+
+
+class Search(Protocol):
+    """A participant's own part of an interior-point search."""
+
+    def offer(self) -> m.SmoothedOffer:
+        """Where the next Newton step would lead."""
+
+    def step(self, step: m.Step) -> None:
+        """Move, within own bounds."""
+
+    def reach(self, trial: m.Trial) -> float:
+        """The length at which the step would meet a bound."""
+
+
+class Participant(ABC):
+    """A company with private data. It remembers its last choice, which is its allocation."""
+
+    _search: Search | None = None
+
+    def answer(self, announcement: m.Announcement) -> m.Reply:
+        """Reply to one announcement."""
+        match announcement:
+            case m.Step() if self._search:
+                self._search.step(announcement)
+                return self._search.offer()
+            case m.Trial() if self._search:
+                return m.Reach(self._search.reach(announcement))
+            case m.Centre():
+                self._search = self.centre(announcement)
+                return self._search.offer()
+            case m.Quote(price, wants_sensitivity):
+                return self.respond(price, wants_sensitivity)
+            case m.DampedQuote(price, penalty):
+                return m.Offer(self.respond_damped(price, penalty))
+            case m.Confirm(price):
+                return self.confirm(price)
+            case m.AskObligation():
+                return self.obligation()
+            case m.AskDisclosure():
+                return self.disclose()
+        return m.Failure(f"cannot answer {type(announcement).__name__} now")
+
+    @abstractmethod
+    def respond(self, price: Floats, wants_sensitivity: bool) -> m.Offer:
+        """Choose the most profitable supply."""
+
+    @abstractmethod
+    def respond_damped(self, price: Floats, penalty: float) -> Floats:
+        """Choose the most profitable supply, given a penalty on leaving the last one."""
+
+    @abstractmethod
+    def centre(self, start: m.Centre) -> Search:
+        """Begin an interior-point search."""
+
+    @abstractmethod
+    def confirm(self, price: Floats) -> m.Confirmation:
+        """Judge the last choice at these prices."""
+
+    @abstractmethod
+    def obligation(self) -> m.Obligation:
+        """The possible supply that is nearest to none."""
+
+    @abstractmethod
+    def disclose(self) -> m.Disclosure | m.Declined:
+        """The cost and utility of the last choice."""

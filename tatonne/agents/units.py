@@ -1,0 +1,154 @@
+"""A company of independent units, each trading one good: a GenCo or a DSO. All in closed form."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tatonne.agents.participant import Participant
+from tatonne.numerics.arrays import Floats, dot, sum_by
+from tatonne.numerics.barrier import Barrier
+from tatonne.numerics.bounds import regret, violation
+from tatonne.protocol import messages as m
+from tatonne.protocol.fields import Bounds, Indices, Number, Record, Text, Vector
+from tatonne.protocol.sensitivity import Diagonal
+
+
+@dataclass(frozen=True)
+class Units(Record):
+    """Blocks of output x in [lower, upper] at the cost linear · x + quadratic · x².
+
+    A unit has one block, or one for each piece of a piecewise-linear cost. Demand is negative
+    output, and its utility is negative cost.
+    """
+
+    names: tuple[Text, ...]
+    unit: Indices
+    good: Indices
+    lower: Bounds
+    upper: Bounds
+    linear: Vector
+    quadratic: Vector
+    constant: Number = 0.0
+    role: Literal["supply", "demand", "unvalued demand"] = "supply"
+
+    @property
+    def fixed(self) -> bool:
+        """Whether no price changes the supply."""
+        return bool((self.lower == self.upper).all())
+
+    @property
+    def strictly_convex(self) -> bool:
+        """Whether every price has exactly one best response."""
+        return bool(((self.quadratic > 0) | (self.lower == self.upper)).all())
+
+
+class UnitOwner(Participant):
+    """The participant that holds `Units`. Its state is the output of the blocks that can move."""
+
+    def __init__(self, units: Units, goods: int) -> None:
+        self._units = units
+        self._goods = goods
+        self._movable = movable = units.lower < units.upper
+        self._fixed_supply = sum_by(units.good[~movable], units.lower[~movable], goods)
+        self.good = units.good[movable]
+        self.lower, self.upper = units.lower[movable], units.upper[movable]
+        self.linear, self.curvature = units.linear[movable], 2 * units.quadratic[movable]
+        self.output = np.clip(0.0, self.lower, self.upper)
+
+    def by_good(self, values: Floats) -> Floats:
+        """Add up a value of each movable block by good."""
+        return sum_by(self.good, values, self._goods)
+
+    def supply(self, output: Floats) -> Floats:
+        """Net supply at this output of the movable blocks."""
+        return self._fixed_supply + self.by_good(output)
+
+    def margin(self, price: Floats) -> Floats:
+        """Price less marginal cost."""
+        return price[self.good] - self.linear - self.curvature * self.output
+
+    def respond(self, price: Floats, wants_sensitivity: bool) -> m.Offer:
+        if not self.curvature.all():
+            raise ValueError("a linear cost has no single best response")
+        wanted = (price[self.good] - self.linear) / self.curvature
+        self.output = np.clip(wanted, self.lower, self.upper)
+        if not wants_sensitivity:
+            return m.Offer(self.supply(self.output))
+        inside = self.output == wanted
+        return m.Offer(self.supply(self.output), Diagonal(self.by_good(inside / self.curvature)))
+
+    def respond_damped(self, price: Floats, penalty: float) -> Floats:
+        # Each of a good's k blocks bears k times the penalty: together they yield like one.
+        damping = penalty * np.bincount(self.good)[self.good]
+        wanted = self.output + self.margin(price) / (self.curvature + damping)
+        self.output = np.clip(wanted, self.lower, self.upper)
+        return self.supply(self.output)
+
+    def centre(self, start: m.Centre) -> "_Search":
+        return _Search(self, start)
+
+    def confirm(self, price: Floats) -> m.Confirmation:
+        return m.Confirmation(
+            self.supply(self.output),
+            regret(self.output, self.lower, self.upper, self.margin(price), self.curvature),
+            violation(self.output, self.lower, self.upper),
+        )
+
+    def obligation(self) -> m.Obligation:
+        units = self._units
+        lower, upper = (sum_by(units.good, end, self._goods) for end in (units.lower, units.upper))
+        return m.Obligation(must_buy=np.maximum(-upper, 0), must_sell=np.maximum(lower, 0))
+
+    def disclose(self) -> m.Disclosure:
+        units = self._units
+        output = units.lower.copy()
+        output[self._movable] = self.output
+        cost = units.constant + dot(output, units.linear + units.quadratic * output)
+        by_unit = sum_by(units.unit, output, len(units.names))
+        if units.role == "supply":
+            return m.Disclosure(cost, 0.0, units.names, by_unit)
+        return m.Disclosure(0.0, -cost if units.role == "demand" else None, units.names, by_unit)
+
+
+class _Search:
+    """Each block's own interior-point iteration."""
+
+    def __init__(self, owner: UnitOwner, start: m.Centre) -> None:
+        self._owner = owner
+        self._barrier = Barrier(owner.lower, owner.upper, start.smoothing)
+        self._in_earnest = not start.ignore_costs
+        self._curvature = owner.curvature * self._in_earnest
+        self._linearise()
+        # The margin is updated by changes: it ends far below the rounding error of the price.
+        self._margin = owner.margin(start.price) if self._in_earnest else start.price[owner.good]
+
+    def offer(self) -> m.SmoothedOffer:
+        owner, barrier = self._owner, self._barrier
+        return m.SmoothedOffer(
+            supply=owner.supply(barrier.value + self._slope * self._margin),
+            sensitivity=Diagonal(owner.by_good(self._slope)),
+            smoothing_sensitivity=owner.by_good(self._slope * self._push),
+            gap=barrier.gap,
+            terms=barrier.terms,
+            residual=barrier.residual,
+            cut=barrier.cut,
+        )
+
+    def step(self, step: m.Step) -> None:
+        made = self._barrier.step(self._change(step), step.smoothing, step.length, step.keep)
+        self._margin += step.length * step.price_change[self._owner.good] - self._curvature * made
+        self._linearise()
+
+    def reach(self, trial: m.Trial) -> float:
+        return self._barrier.reach(self._change(trial), trial.smoothing)
+
+    def _linearise(self) -> None:
+        if self._in_earnest:
+            self._owner.output = self._barrier.value
+        self._slope = 1 / (self._curvature + self._barrier.stiffness)
+        self._push = self._barrier.push
+
+    def _change(self, step: m.Step | m.Trial) -> Floats:
+        price_change = step.price_change[self._owner.good]
+        return self._slope * (self._margin + price_change + step.smoothing * self._push)

@@ -1,0 +1,74 @@
+"""A power grid under the DC approximation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
+from scipy.sparse.csgraph import connected_components
+
+from tatonne.coordinator.network import Network
+from tatonne.numerics.arrays import Floats, Ints, SparseMatrix
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Lines between numbered nodes. Flows and their limits are in MW, from `start` to `end`.
+
+    A line carries (angle difference − shift) / reactance, with reactance in radians per MW. Zero
+    reactance ties the two angles. NaN means no voltage law: the coordinator sets the flow, as on a
+    DC line, and `fixed_loss + loss · flow` of it does not arrive.
+    """
+
+    names: tuple[str, ...]
+    start: Ints
+    end: Ints
+    reactance: Floats
+    shift: Floats
+    lower: Floats
+    upper: Floats
+    loss: Floats
+    fixed_loss: Floats
+
+    def network(self, nodes: int) -> Network:
+        """The grid's sparse equations. Each island's first node has the angle zero."""
+        leaves, arrives = _select(self.start, nodes), _select(self.end, nodes)
+        tied = self.reactance == 0
+        direct = tied | np.isnan(self.reactance)
+        susceptance = np.divide(1, self.reactance, out=np.zeros(len(direct)), where=~direct)
+
+        # Angles are scaled to MW, so that no column of the equations dwarfs another.
+        angle_nodes = self._angle_nodes(nodes)
+        strength = ((leaves + arrives).T @ np.abs(susceptance))[angle_nodes]
+        scale = 1 / np.where(strength > 0, strength, strength.max(initial=1.0))
+        difference = (leaves - arrives)[:, angle_nodes] @ diags_array(scale)
+
+        own_flow = eye_array(len(direct), format="csr")[:, direct]
+        flow = hstack([diags_array(susceptance) @ difference, own_flow], format="csr")
+        base_flow = -susceptance * self.shift
+        to_nodes = (leaves - diags_array(1 - self.loss) @ arrives).T.tocsr()
+        law_scale = 1 / scale.min(initial=1.0)
+        tie = hstack([law_scale * difference[tied], csr_array((tied.sum(), direct.sum()))])
+        pinned = self.lower == self.upper
+        return Network(
+            withdrawal=to_nodes @ flow,
+            base_withdrawal=to_nodes @ base_flow + arrives.T @ self.fixed_loss,
+            law=vstack([tie, flow[pinned]], format="csr"),
+            law_target=np.append(law_scale * self.shift[tied], (self.lower - base_flow)[pinned]),
+            flow=flow,
+            base_flow=base_flow,
+            lower=np.where(pinned, -np.inf, self.lower),
+            upper=np.where(pinned, np.inf, self.upper),
+            anchor=np.concatenate([angle_nodes, np.full(direct.sum(), -1)]),
+            cost=np.zeros(flow.shape[1]),
+        )
+
+    def _angle_nodes(self, nodes: int) -> Ints:
+        joined = ~np.isnan(self.reactance)
+        graph = _select(self.start[joined], nodes).T @ _select(self.end[joined], nodes)
+        _, island = connected_components(graph, directed=False)
+        return np.delete(np.arange(nodes), np.unique(island, return_index=True)[1])
+
+
+def _select(columns: Ints, width: int) -> SparseMatrix:
+    rows = len(columns)
+    return csr_array((np.ones(rows), columns, np.arange(rows + 1)), shape=(rows, width))

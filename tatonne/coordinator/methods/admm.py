@@ -1,0 +1,62 @@
+"""The alternating direction method of multipliers, in its form for sharing problems.
+
+See Boyd, Parikh, Chu, Peleato and Eckstein, "Distributed Optimization and Statistical Learning via
+the Alternating Direction Method of Multipliers". The penalty balances the relative residuals.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import ClassVar
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from tatonne.coordinator.market import Trait
+from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.projection import Projection
+from tatonne.coordinator.session import Iterate, Session
+from tatonne.numerics.arrays import largest
+from tatonne.protocol import messages as m
+
+
+class Admm(Method):
+    """Participants answer with a penalty on moving; the network corrects what it cannot carry."""
+
+    name: ClassVar[str] = "admm"
+    summary: ClassVar[str] = "ADMM with a self-tuning penalty; any convex costs; quantities only"
+    max_rounds: ClassVar[int] = 10_000
+
+    penalty: PositiveFloat = 1.0
+    """The starting penalty."""
+
+    def search(self, session: Session) -> Iterator[Iterate]:
+        network, listings = session.network, session.market.listings
+        flexible = [Trait.FIXED not in listing.traits for listing in listings]
+        traders = np.zeros(network.goods)
+        for listing, responds in zip(listings, flexible, strict=True):
+            traders[listing.goods] += responds
+        traded = np.concatenate([listing.goods for listing in listings])
+        movable = np.repeat(flexible, [len(listing.goods) for listing in listings])
+        projection = Projection(network, traders)
+
+        point, penalty, next_tuning = network.at_rest(), self.penalty, 2
+        share, target = np.zeros(network.goods), np.zeros(len(traded))
+        for k in count(1):
+            offers = session.ask(m.DampedQuote(point.price + penalty * share, penalty), m.Offer)
+            supply = offers.by_good(offer.supply for offer in offers.each)
+            point, correction = projection.solve(point, supply, penalty)
+
+            # Each trader of a good is to make up an equal share of its correction.
+            share, last_target = correction / np.maximum(traders, 1), target
+            target = np.concatenate([o.supply for o in offers.each]) + movable * share[traded]
+            imbalance, price_error = largest(correction), penalty * largest(target - last_target)
+            yield Iterate(point, max(imbalance, price_error))
+
+            # Tuning grows rarer, so that the penalty is fixed for ever longer stretches.
+            if k >= next_tuning and max(imbalance, price_error) > session.tolerance:
+                primal = imbalance / max(largest(target), 1e-9) + 1e-16
+                dual = price_error / max(largest(point.price), 1e-9) + 1e-16
+                if not 1 / 5 < primal / dual < 5:
+                    factor = float(np.clip(np.sqrt(primal / dual), 1 / 5, 5))
+                    penalty = float(np.clip(penalty * factor, 1e-8, 1e8))
+                    next_tuning = k + 2 + k // 4

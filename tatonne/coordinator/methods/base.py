@@ -1,0 +1,36 @@
+"""What a method is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+from tatonne.coordinator.market import Market, Trait
+from tatonne.coordinator.session import Iterate, Session
+
+_LACKING = {Trait.SINGLE_RESPONSE: "needs strictly convex costs, and {name} has a linear cost"}
+
+
+class Method(BaseModel, ABC):
+    """A rule for moving prices. Its fields are its options."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    max_rounds: ClassVar[int] = 1000
+    needs: ClassVar[tuple[Trait, ...]] = ()
+    """The traits that every participant must have."""
+
+    def objection(self, market: Market) -> str | None:
+        """Why this method cannot clear the market, if so. The text follows the method's name."""
+        for trait in self.needs:
+            for listing in market.listings:
+                if trait not in listing.traits:
+                    return _LACKING[trait].format(name=listing.name)
+        return None
+
+    @abstractmethod
+    def search(self, session: Session) -> Iterator[Iterate]:
+        """Hold rounds and yield where they lead, for as long as asked. May raise `Stalled`."""

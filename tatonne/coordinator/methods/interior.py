@@ -1,0 +1,91 @@
+"""Newton's method on smoothed responses: a primal-dual interior-point method, a round per step."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from tatonne.coordinator.linearised import LinearisedMarket, Singular
+from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.session import Iterate, Patience, Session, Stalled
+from tatonne.coordinator.verdict import turnover
+from tatonne.numerics.arrays import largest
+from tatonne.numerics.barrier import Barrier
+from tatonne.protocol import messages as m
+
+# The safeguard: (starting smoothing, whether all take a common step length), tried in turn.
+_ATTEMPTS = ((1e5, False), (1e9, False), (1e11, True))
+_RUNAWAY_PRICE = 1e12
+_GAP_SHARE = 1e-3  # of the tolerance: prices are less accurate than the gap suggests
+_RESIDUAL_WEIGHT = 20  # smoothing that falls before the cut steps are made up leads to chaos
+
+
+class Interior(Method):
+    """Each participant keeps its own variables and cuts its own steps."""
+
+    name: ClassVar[str] = "interior"
+    summary: ClassVar[str] = "Newton steps on smoothed responses; any convex costs"
+    max_rounds: ClassVar[int] = 500
+
+    def search(self, session: Session) -> Iterator[Iterate]:
+        return follow_path(session)
+
+
+def follow_path(session: Session, ignore_costs: bool = False) -> Iterator[Iterate]:
+    """Search until a stall, then re-centre with more smoothing and more caution."""
+    system = LinearisedMarket(session.network)
+    for smoothing, together in _ATTEMPTS:
+        yield from _attempt(session, system, smoothing, together, ignore_costs)
+    raise Stalled("the gap stopped falling, even with a common step length")
+
+
+def _attempt(
+    session: Session, system: LinearisedMarket, smoothing: float, together: bool, ignore_costs: bool
+) -> Iterator[Iterate]:
+    network = session.network
+    point = network.at_rest()
+    lines = Barrier(network.lower, network.upper, smoothing)
+    patience = Patience(30 if together else 12)
+    offers = session.ask(m.Centre(point.price, smoothing, ignore_costs), m.SmoothedOffer)
+
+    while True:
+        each = offers.each
+        gap = lines.gap + sum(offer.gap for offer in each)
+        terms = lines.terms + sum(offer.terms for offer in each)
+        residual = lines.residual + sum(offer.residual for offer in each)
+        any_cut = lines.cut or any(offer.cut for offer in each)
+
+        volume = offers.by_good(np.abs(offer.supply) for offer in each)
+        error = (gap + residual) / turnover(point.price, volume) / _GAP_SHARE
+        stuck = patience.exhausted(gap + residual) or largest(point.price) > _RUNAWAY_PRICE
+        yield Iterate(point, error, stuck)
+        if stuck:
+            return
+
+        # Aim lower, and go nearer to the bounds, after a step that everyone could take.
+        centring, keep = (0.2, 0.1) if any_cut else (0.03, 0.03)
+        if terms:
+            weight = 0 if together else _RESIDUAL_WEIGHT
+            smoothing = min(smoothing, (centring * gap + weight * residual) / terms)
+
+        stiffness, lag = lines.stiffness, network.flows(point) - lines.value
+        try:
+            change, flow_change = system.solve(
+                point,
+                offers.by_good(o.supply + smoothing * o.smoothing_sensitivity for o in each),
+                offers.sensitivity(offer.sensitivity for offer in each),
+                stiffness,
+                offset=stiffness * lag - smoothing * lines.push - point.shadow_price,
+            )
+        except Singular:
+            yield Iterate(point, error, stuck=True)
+            return
+
+        length = 1.0
+        if together:
+            reaches = session.ask(m.Trial(change.price, smoothing), m.Reach).each
+            reach = min(lines.reach(lag + flow_change, smoothing), *(r.length for r in reaches))
+            length = min(1.0, (1 - keep) * reach)
+        lines.step(lag + flow_change, smoothing, length, keep)
+        point = point.moved(change, length)
+        offers = session.ask(m.Step(change.price, smoothing, keep, length), m.SmoothedOffer)

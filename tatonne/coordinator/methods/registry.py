@@ -1,0 +1,43 @@
+"""Methods by name, and whether one fits a market."""
+
+from collections.abc import Mapping
+
+from pydantic import ValidationError
+
+from tatonne.coordinator.market import Market
+from tatonne.coordinator.methods.admm import Admm
+from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.methods.interior import Interior
+from tatonne.coordinator.methods.newton import Newton
+from tatonne.coordinator.methods.subgradient import Subgradient
+from tatonne.errors import InputError, suggestion
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Interior, Newton, Subgradient, Admm)
+}
+
+
+def choose(name: str, options: Mapping[str, object], market: Market) -> Method:
+    """The named method with these options, or an InputError saying why it cannot be used."""
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}{suggestion(name, METHODS)}")
+    method = _configure(METHODS[name], options)
+    if objection := method.objection(market):
+        others = (other for other, kind in METHODS.items() if not kind().objection(market))
+        fitting = next(others, None)
+        advice = f"; use the method {fitting}" if fitting else ""
+        raise InputError(f"{name} {objection}{advice}")
+    return method
+
+
+def _configure(kind: type[Method], options: Mapping[str, object]) -> Method:
+    try:
+        return kind.model_validate(options)
+    except ValidationError as error:
+        first = error.errors()[0]
+        option = str(first["loc"][0])
+        if first["type"] != "extra_forbidden":
+            raise InputError(f"{kind.name}: {option}: {first['msg']}") from None
+        owners = [name for name, other in METHODS.items() if option in other.model_fields]
+        hint = f"; it belongs to {' and '.join(owners)}" if owners else ""
+        raise InputError(f"{kind.name} has no option {option}{hint}") from None

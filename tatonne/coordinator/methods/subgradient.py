@@ -1,0 +1,68 @@
+"""The projected subgradient method: equation (17) of Raghunathan, Curtis, Takaguchi and Hashimoto,
+"Accelerating Convergence to Competitive Equilibrium in Electricity Markets"."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from tatonne.coordinator.complementarity import Limits, fischer_burmeister
+from tatonne.coordinator.market import Market, Trait
+from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.network import Point
+from tatonne.coordinator.power_flow import PowerFlow
+from tatonne.coordinator.session import Iterate, Session
+from tatonne.numerics.arrays import Floats, largest
+from tatonne.protocol import messages as m
+
+
+class Subgradient(Method):
+    """Raises the multiplier of each broken limit and lowers the others. Uses quantities alone."""
+
+    name: ClassVar[str] = "subgradient"
+    summary: ClassVar[str] = "classical price adjustment; strictly convex costs; slow"
+    max_rounds: ClassVar[int] = 10_000
+    needs: ClassVar[tuple[Trait, ...]] = (Trait.SINGLE_RESPONSE,)
+
+    step_rule: Literal["harmonic", "sqrt", "constant", "normalised"] = "harmonic"
+    step_size: PositiveFloat = 1.0
+
+    def objection(self, market: Market) -> str | None:
+        try:
+            PowerFlow(market.network())
+        except ValueError:
+            return "needs a grid whose flows follow from its injections, unlike those of DC lines"
+        return super().objection(market)
+
+    def search(self, session: Session) -> Iterator[Iterate]:
+        network = session.network
+        limits, power_flow = Limits(network), PowerFlow(network)
+        islands = power_flow.islands
+        multiplier = np.zeros(2 * islands + len(limits))
+
+        for k in count():
+            energy_price = multiplier[:islands] - multiplier[islands : 2 * islands]
+            shadow_price = limits.by_line(limits.sign * multiplier[2 * islands :])
+            price, law_price = power_flow.prices(energy_price, shadow_price)
+
+            offers = session.ask(m.Quote(price), m.Offer)
+            variables, excess = power_flow.carry(offers.by_good(o.supply for o in offers.each))
+            point = Point(price, variables, law_price, shadow_price)
+            slack = np.concatenate([excess, -excess, limits.slack(network.flows(point))])
+            yield Iterate(point, largest(fischer_burmeister(multiplier, slack)))
+
+            moving = slack[(multiplier > 0) | (slack < 0)]
+            multiplier = np.maximum(0.0, multiplier - self._step(k, moving) * slack)
+
+    def _step(self, k: int, subgradient: Floats) -> float:
+        match self.step_rule:
+            case "harmonic":
+                return self.step_size / (k + 1)
+            case "sqrt":
+                return self.step_size / (k + 1) ** 0.5
+            case "constant":
+                return self.step_size
+            case "normalised":
+                return self.step_size / (k + 1) ** 0.5 / (float(np.linalg.norm(subgradient)) or 1)

@@ -1,0 +1,86 @@
+"""The public network, as linear relations between goods and the coordinator's own variables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import vstack
+
+from tatonne.numerics.arrays import Floats, Ints, SparseMatrix
+
+
+@dataclass(frozen=True)
+class Network:
+    """What the coordinator may do with its variables u: angles, and flows that it sets directly.
+
+        net supply of each good = withdrawal · u + base_withdrawal
+                        law · u = law_target
+           lower ≤ flow · u + base_flow ≤ upper     (one row for each line)
+
+    `anchor` gives, for each variable that is an angle, the good at its bus, and otherwise −1.
+    `cost` is zero but for the variables that measure a shortfall.
+    """
+
+    withdrawal: SparseMatrix
+    base_withdrawal: Floats
+    law: SparseMatrix
+    law_target: Floats
+    flow: SparseMatrix
+    base_flow: Floats
+    lower: Floats
+    upper: Floats
+    anchor: Ints
+    cost: Floats
+
+    @property
+    def goods(self) -> int:
+        """The number of goods."""
+        return len(self.base_withdrawal)
+
+    def at_rest(self) -> "Point":
+        """The point at which all prices and variables are zero."""
+        sizes = (self.goods, len(self.anchor), len(self.law_target), len(self.base_flow))
+        return Point(*(np.zeros(size) for size in sizes))
+
+    def flows(self, point: "Point") -> Floats:
+        """The flow on each line."""
+        return self.flow @ point.variables + self.base_flow
+
+    def excess(self, point: "Point", supply: Floats) -> Floats:
+        """The supply of each good that the network does not carry away."""
+        return supply - self.withdrawal @ point.variables - self.base_withdrawal
+
+    def law_error(self, point: "Point") -> Floats:
+        """How far each law is from holding."""
+        return self.law @ point.variables - self.law_target
+
+    def arbitrage(self, point: "Point") -> Floats:
+        """What raising each variable would cost at these prices. Zero in equilibrium."""
+        prices = np.concatenate([point.price, point.law_price, point.shadow_price])
+        return self.cost + self._transposed @ prices
+
+    @cached_property
+    def _transposed(self) -> SparseMatrix:
+        return vstack([self.withdrawal, self.law, self.flow]).T.tocsr()
+
+
+@dataclass(frozen=True)
+class Point:
+    """The coordinator's unknowns, or a change in them.
+
+    A shadow price is positive at a line's upper limit and negative at its lower one.
+    """
+
+    price: Floats
+    variables: Floats
+    law_price: Floats
+    shadow_price: Floats
+
+    def moved(self, change: "Point", length: float = 1.0) -> "Point":
+        """The point `length` of the way along `change`."""
+        return Point(
+            self.price + length * change.price,
+            self.variables + length * change.variables,
+            self.law_price + length * change.law_price,
+            self.shadow_price + length * change.shadow_price,
+        )

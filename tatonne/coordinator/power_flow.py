@@ -1,0 +1,38 @@
+"""Products with the distribution factors and their transpose, from one sparse factorisation."""
+
+import numpy as np
+from scipy.sparse import block_array, eye_array
+from scipy.sparse.linalg import splu
+
+from tatonne.coordinator.network import Network
+from tatonne.numerics.arrays import Floats
+
+
+class PowerFlow:
+    """For a network whose injections determine its flows. Each island has one slack node."""
+
+    def __init__(self, network: Network) -> None:
+        """Raises a ValueError if the injections do not determine the flows."""
+        self._network = network
+        self._flow_transposed = network.flow.T.tocsr()
+        slack_nodes = np.setdiff1d(np.arange(network.goods), network.anchor)
+        self.islands = len(slack_nodes)
+        slack = eye_array(network.goods, format="csr")[:, slack_nodes]
+        matrix = block_array([[network.withdrawal, slack], [network.law, None]], format="csc")
+        try:
+            self._factors = splu(matrix)
+        except RuntimeError as error:
+            raise ValueError(error) from None
+
+    def carry(self, supply: Floats) -> tuple[Floats, Floats]:
+        """The network's variables under this net supply, and each island's excess."""
+        network = self._network
+        right_side = np.append(supply - network.base_withdrawal, network.law_target)
+        variables, excess = np.split(self._factors.solve(right_side), [len(network.anchor)])
+        return variables, excess
+
+    def prices(self, energy_price: Floats, shadow_price: Floats) -> tuple[Floats, Floats]:
+        """Nodal prices and law prices, from each island's price and each line's shadow price."""
+        right_side = np.append(-(self._flow_transposed @ shadow_price), energy_price)
+        solution = self._factors.solve(right_side, trans="T")
+        return solution[: self._network.goods], solution[self._network.goods :]

@@ -1,0 +1,75 @@
+"""The network's own step in ADMM: the nearest supply that it can carry, at given prices."""
+
+import clarabel
+import numpy as np
+from scipy.sparse import block_array, diags_array, eye_array
+
+from tatonne.coordinator.complementarity import Limits
+from tatonne.coordinator.network import Network, Point
+from tatonne.coordinator.session import Stalled
+from tatonne.numerics.arrays import Floats
+
+_SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+
+
+class Projection:
+    """Minimises price · correction + ½ penalty · correction² / traders, over the network.
+
+    `traders` counts, for each good, the participants that can respond. A good with none gets no
+    correction. The program is set up once, in terms of changes from the current point.
+    """
+
+    def __init__(self, network: Network, traders: Floats) -> None:
+        self._network = network
+        self._limits = limits = Limits(network)
+        self._flexible = traders > 0
+        corrections = eye_array(network.goods, format="csr")[:, self._flexible]
+        constraints = block_array(
+            [
+                [network.withdrawal, -corrections],
+                [network.law, None],
+                [diags_array(limits.sign) @ network.flow[limits.line], None],
+            ],
+            format="csc",
+        )
+        weights = np.append(np.zeros(len(network.anchor)), 1 / traders[self._flexible])
+        cones = [
+            clarabel.ZeroConeT(network.goods + len(network.law_target)),
+            clarabel.NonnegativeConeT(len(limits)),
+        ]
+        settings = clarabel.DefaultSettings()
+        settings.verbose = settings.presolve_enable = False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+        self._solver = clarabel.DefaultSolver(
+            diags_array(weights, format="csc"),
+            np.zeros(len(weights)),
+            constraints,
+            np.ones(constraints.shape[0]),
+            cones,
+            settings,
+        )
+
+    def solve(self, point: Point, supply: Floats, penalty: float) -> tuple[Point, Floats]:
+        """The next point, and the correction to the supply of each good."""
+        network, limits = self._network, self._limits
+        variables = len(network.anchor)
+        room = [
+            network.excess(point, supply),
+            -network.law_error(point),
+            limits.slack(network.flows(point)),
+        ]
+        self._solver.update(
+            q=np.append(np.zeros(variables), point.price[self._flexible] / penalty),
+            b=np.concatenate(room),
+        )
+        solution = self._solver.solve()
+        if solution.status not in _SOLVED:
+            raise Stalled(f"the projection onto the grid ended as {solution.status}")
+
+        primal, dual = np.array(solution.x), penalty * np.array(solution.z)
+        price, law_price, multiplier = np.split(dual, np.cumsum([len(room[0]), len(room[1])]))
+        correction = np.zeros(network.goods)
+        correction[self._flexible] = primal[variables:]
+        shadow_price = limits.by_line(limits.sign * multiplier)
+        moved = point.variables + primal[:variables]
+        return Point(price, moved, law_price, shadow_price), correction

@@ -1,0 +1,67 @@
+"""What a method works with, and the ways in which it can end."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+from tatonne.coordinator.exchange import Exchange
+from tatonne.coordinator.market import Market
+from tatonne.coordinator.network import Network, Point
+from tatonne.coordinator.totals import Replies
+from tatonne.protocol.messages import Announcement, Reply
+
+R = TypeVar("R", bound=Reply)
+
+
+class OutOfRounds(Exception):
+    """Only the round for the final check is left."""
+
+
+class Stalled(Exception):
+    """The method can go no further. The message says why."""
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Where a method stands after a round.
+
+    `error` is the method's own measure. The final check is held once it is within the tolerance.
+    `stuck` asks for a test of whether the market can clear at all, before the method goes on.
+    """
+
+    point: Point
+    error: float
+    stuck: bool = False
+
+
+@dataclass(frozen=True)
+class Session:
+    """The public facts, and the means to ask the participants."""
+
+    market: Market
+    network: Network
+    exchange: Exchange
+    tolerance: float
+    max_rounds: int
+
+    def ask(self, announcement: Announcement, expected: type[R]) -> Replies[R]:
+        """Hold one round. Per-good fields of the announcement cover all goods of the market."""
+        if self.exchange.traffic.rounds + 1 >= self.max_rounds:
+            raise OutOfRounds
+        return self.exchange.ask(announcement, expected)
+
+
+class Patience:
+    """Notices when a measure has not halved for a number of rounds."""
+
+    def __init__(self, rounds: int) -> None:
+        self._rounds = rounds
+        self._best = float("inf")
+        self._waited = 0
+
+    def exhausted(self, measure: float) -> bool:
+        """Take one round's measure, and say whether the wait has been too long."""
+        if measure < self._best / 2:
+            self._best, self._waited = measure, 0
+        else:
+            self._waited += 1
+        return self._waited >= self._rounds

@@ -1,0 +1,99 @@
+"""Whether a market can clear at all, and if not, by how much it misses. By messages alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import block_diag, csr_array, eye_array, hstack, vstack
+
+from tatonne.coordinator.market import Market
+from tatonne.coordinator.methods.interior import follow_path
+from tatonne.coordinator.network import Network
+from tatonne.coordinator.session import Session
+from tatonne.numerics.arrays import Floats, largest
+from tatonne.protocol import messages as m
+
+_LAST_RESORT = 1e3  # the weight on relief that nobody's obligation explains
+_ACCURACY = 1e-6
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """By good, the demand that cannot be served and the supply that cannot be absorbed."""
+
+    unserved: Floats
+    unabsorbed: Floats
+
+    def describe(self, market: Market) -> str:
+        """The totals, and the places with the most."""
+        sides = {
+            "load cannot be served": self.unserved,
+            "supply cannot be absorbed": self.unabsorbed,
+        }
+        sentences = []
+        for problem, amount in sides.items():
+            if count := np.count_nonzero(amount):
+                worst = np.argsort(-amount, kind="stable")[: min(count, 3)]
+                places = [f"{amount[good]:.6g} at {market.describe(good)}" for good in worst]
+                if count > len(worst):
+                    places.append(f"the rest at {count - len(worst):,} more")
+                sentences.append(f"{amount.sum():.6g} MW of {problem} ({', '.join(places)})")
+        return "; ".join(sentences)
+
+
+def network_is_consistent(network: Network) -> bool:
+    """Whether any injections at all would keep the network within its limits."""
+    below, above = np.isfinite(network.upper), np.isfinite(network.lower)
+    room = np.append(
+        (network.upper - network.base_flow)[below], (network.base_flow - network.lower)[above]
+    )
+    if (room >= 0).all() and not network.law_target.any():
+        return True
+    limits = vstack([network.flow[below], -network.flow[above]])
+    program = linprog(network.cost, limits, room, network.law, network.law_target, (None, None))
+    return bool(program.status != 2)
+
+
+def least_shortfall(session: Session) -> Shortfall | None:
+    """The smallest total relief that lets the market clear, or None if it needs none.
+
+    Participants set their costs aside, and the coordinator may waive any part of what they must
+    buy or sell, at a price of 1. Where that is not enough, as when a phase shifter overloads a
+    line by itself, it may add or remove supply anywhere, at a much higher price.
+    """
+    obligations = session.ask(m.AskObligation(), m.Obligation)
+    must_buy = obligations.by_good(reply.must_buy for reply in obligations.each)
+    must_sell = obligations.by_good(reply.must_sell for reply in obligations.each)
+    anywhere = np.full(len(must_buy), np.inf)
+    most = np.array([must_buy, must_sell, anywhere, anywhere])
+    offered = most > 0
+    relaxed = replace(session, network=_with_relief(session.network, most))
+
+    path = follow_path(relaxed, ignore_costs=True)
+    point = next(iterate.point for iterate in path if iterate.error <= _ACCURACY)
+    relief = np.zeros(most.shape)
+    relief[offered] = point.variables[len(session.network.anchor) :]
+    negligible = 1e-2 * _ACCURACY * max(largest(most[:2]), 1.0)
+    relief[relief < negligible] = 0.0
+    if not relief.any():
+        return None
+    return Shortfall(relief[0] + relief[2], relief[1] + relief[3])
+
+
+def _with_relief(network: Network, most: Floats) -> Network:
+    """Add a variable for each positive entry of `most`. Even rows supply, odd rows withdraw."""
+    kind, good = np.nonzero(most > 0)
+    count = len(good)
+    sign = np.where(kind % 2, 1.0, -1.0)
+    withdrawal = csr_array((sign, (good, np.arange(count))), shape=(network.goods, count))
+    return replace(
+        network,
+        withdrawal=hstack([network.withdrawal, withdrawal], format="csr"),
+        law=hstack([network.law, csr_array((network.law.shape[0], count))], format="csr"),
+        flow=block_diag([network.flow, eye_array(count)], format="csr"),
+        base_flow=np.append(network.base_flow, np.zeros(count)),
+        lower=np.append(network.lower, np.zeros(count)),
+        upper=np.append(network.upper, most[kind, good]),
+        anchor=np.append(network.anchor, np.full(count, -1)),
+        cost=np.append(network.cost, np.where(kind < 2, 1.0, _LAST_RESORT)),
+    )

@@ -1,0 +1,73 @@
+"""Replies added up over the market. Methods work on these sums."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from tatonne.coordinator.market import Listing
+from tatonne.errors import ProtocolError
+from tatonne.numerics.arrays import Floats, Ints, sum_by
+from tatonne.protocol.messages import Reply
+from tatonne.protocol.sensitivity import AnyForm, Dense, Diagonal, Implicit, Sparse
+
+R = TypeVar("R", bound=Reply)
+
+
+@dataclass(frozen=True)
+class TotalSensitivity:
+    """Triplets of the bordered matrix [[explicit, left], [right, −core]].
+
+    Its first rows and columns are the goods. Each implicit form adds its core behind them, so
+    that the sensitivity itself, the Schur complement, is never formed.
+    """
+
+    size: int
+    row: Ints
+    column: Ints
+    value: Floats
+
+    def plus(self, diagonal: Floats) -> "TotalSensitivity":
+        """This sensitivity with more of each good's response to its own price."""
+        goods = np.arange(len(diagonal))
+        row, column = np.append(self.row, goods), np.append(self.column, goods)
+        return TotalSensitivity(self.size, row, column, np.append(self.value, diagonal))
+
+
+class Replies(Generic[R]):
+    """One round's replies, in the order of the market's listings."""
+
+    def __init__(self, listings: Sequence[Listing], goods: int, replies: Sequence[R]) -> None:
+        self.each = replies
+        self._listings = listings
+        self._goods = goods
+
+    def by_good(self, vectors: Iterable[Floats]) -> Floats:
+        """Add up one per-good vector from each participant."""
+        goods = np.concatenate([listing.goods for listing in self._listings])
+        return sum_by(goods, np.concatenate(list(vectors)), self._goods)
+
+    def sensitivity(self, forms: Iterable[AnyForm | None]) -> TotalSensitivity:
+        """Add up one sensitivity from each participant."""
+        size = self._goods
+        diagonal = np.zeros(size)
+        parts = [(np.arange(size), np.arange(size), diagonal)]
+        for listing, form in zip(self._listings, forms, strict=True):
+            goods = listing.goods
+            match form:
+                case Diagonal(value):
+                    diagonal[goods] += value
+                case Sparse(matrix):
+                    parts.append((goods[matrix.row], goods[matrix.column], matrix.value))
+                case Dense(value):
+                    parts.append((np.repeat(goods, len(goods)), np.tile(goods, len(goods)), value))
+                case Implicit(left, core, right):
+                    parts.append((goods[left.row], size + left.column, left.value))
+                    parts.append((size + core.row, size + core.column, -core.value))
+                    parts.append((size + right.row, goods[right.column], right.value))
+                    size += core.shape[0]
+                case None:
+                    raise ProtocolError(f"refused a message from {listing.name}: no sensitivity")
+        row, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return TotalSensitivity(size, row, column, value)

@@ -1,0 +1,1 @@
+"""Arithmetic that participants and the coordinator both need. It holds no market data."""

@@ -1,0 +1,26 @@
+"""Array types and the smallest helpers on them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+SparseMatrix: TypeAlias = Any  # a scipy.sparse array; SciPy ships no types
+
+
+def largest(values: Floats) -> float:
+    """The largest magnitude, or 0 for no values."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+    """Add up `values` by their group number."""
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def dot(left: Floats, right: Floats) -> float:
+    """The inner product, with the same last bit however many threads BLAS has in this process."""
+    return float((left * right).sum())

@@ -1,0 +1,61 @@
+"""The field types of messages. Each is checked when a message is decoded."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ConfigDict, Field, PlainValidator, ValidationInfo
+
+from tatonne.numerics.arrays import Floats, Ints
+
+FLOAT = np.dtype("<f8")
+INDEX = np.dtype("<u4")
+
+
+class Record:
+    """Base of the frozen dataclasses that have a msgpack form."""
+
+    __pydantic_config__ = ConfigDict(extra="forbid")
+
+
+def _array(raw: object, dtype: np.dtype[Any]) -> Any:
+    if not isinstance(raw, bytes) or len(raw) % dtype.itemsize:
+        raise ValueError(f"is not an array of {dtype.itemsize}-byte numbers")
+    return np.frombuffer(raw, dtype)
+
+
+def _bounds(raw: object) -> Floats:
+    values = _array(raw, FLOAT)
+    if np.isnan(values).any():
+        raise ValueError("holds NaN")
+    return values
+
+
+def _vector(raw: object) -> Floats:
+    values = _array(raw, FLOAT)
+    if not np.isfinite(values).all():
+        raise ValueError("holds a number that is not finite")
+    return values
+
+
+def _per_good(raw: object, info: ValidationInfo) -> Floats:
+    values = _vector(raw)
+    if len(values) != info.context:
+        raise ValueError(f"has {len(values)} entries for {info.context} goods")
+    return values
+
+
+def _indices(raw: object) -> Ints:
+    return _array(raw, INDEX).astype(np.intp)
+
+
+Vector = Annotated[Floats, PlainValidator(_vector)]
+Bounds = Annotated[Floats, PlainValidator(_bounds)]
+PerGood = Annotated[Floats, PlainValidator(_per_good)]
+Indices = Annotated[Ints, PlainValidator(_indices)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(gt=0, le=1)]
+Count = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
+Flag = Annotated[bool, Field(strict=True)]
+Text = Annotated[str, Field(strict=True, max_length=2000)]

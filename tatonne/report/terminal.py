@@ -1,0 +1,102 @@
+"""A result as text. Names are always printed as plain text, never as markup."""
+
+from collections.abc import Iterator
+from math import ceil
+
+import pandas as pd
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from tatonne.report.result import Result
+
+_MOST_ROWS = 15
+_PRICE_COLUMNS = 4
+
+
+def show(result: Result, console: Console) -> None:
+    """Print the main tables, then the verdict."""
+    for part in _tables(result):
+        console.print(part)
+        console.print()
+    for line in _verdict(result):
+        console.print(line, soft_wrap=True)
+
+
+def size(count: float) -> str:
+    """A number of bytes, for people."""
+    for unit in ("B", "kB", "MB"):
+        if count < 1000:
+            return f"{count:.0f} B" if unit == "B" else f"{count:.1f} {unit}"
+        count /= 1000
+    return f"{count:.1f} GB"
+
+
+def _tables(result: Result) -> Iterator[RenderableType]:
+    cleared = result.status == "converged"
+    if len(result.prices):
+        title = "Nodal prices" if cleared else "Last prices (not an equilibrium)"
+        yield _table(title, result.prices, _PRICE_COLUMNS)
+    if len(result.shortfall):
+        yield _table("Shortfall", result.shortfall)
+    if not cleared:
+        return
+    totals = result.dispatch.groupby("participant", sort=False)["quantity"].sum()
+    people = result.participants.set_index("name").loc[totals.index]
+    dispatch = pd.DataFrame({"net supply": totals, "revenue": people["revenue"]})
+    yield _table("Dispatch", dispatch.assign(pid=people["pid"]).reset_index(names="participant"))
+
+    congested = result.flows[result.flows["congested"]].drop(columns="congested")
+    if len(congested):
+        yield _table("Congested lines", congested.sort_values("price", ascending=False))
+    else:
+        yield Text("Congested lines: none", style="bold")
+
+
+def _table(title: str, rows: pd.DataFrame, side_by_side: int = 1) -> Table:
+    """The first rows, in one or more blocks. Periods and states show only where they differ."""
+    constant = [key for key in ("period", "state") if key in rows and set(rows[key]) == {"1"}]
+    rows = rows.drop(columns=constant)
+    shown = rows.head(_MOST_ROWS * side_by_side)
+    height = min(len(shown), max(ceil(len(shown) / side_by_side), 5))
+    table = Table(
+        title=title,
+        title_justify="left",
+        title_style="bold",
+        caption=f"and {len(rows) - len(shown):,} more; see --out" if len(shown) < len(rows) else "",
+        caption_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        min_width=34,
+    )
+    for _ in range(ceil(len(shown) / height)):
+        for name in rows.columns:
+            numeric = pd.api.types.is_numeric_dtype(rows[name])
+            table.add_column(name.replace("_", " "), justify="right" if numeric else "left")
+    cells = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
+    for first in range(height):
+        table.add_row(*(cell for row in cells[first::height] for cell in row))
+    return table
+
+
+def _cell(value: object) -> Text:
+    if isinstance(value, float):
+        return Text("" if pd.isna(value) else f"{value:z,.3f}")
+    return Text(str(value))
+
+
+def _verdict(result: Result) -> Iterator[Text]:
+    colour = "green" if result.status == "converged" else "red"
+    reason = f": {result.message}" if result.message else ""
+    yield Text.assemble(f"{result.scenario}: ", (result.status, f"bold {colour}"), reason)
+    processes = len(result.participants[["host", "pid"]].drop_duplicates())
+    where = f"in {processes} Ray actors" if result.runtime == "ray" else "inline"
+    yield Text(f"method {result.method}, {len(result.participants)} participants {where}")
+    yield Text(
+        f"{result.rounds:,} rounds, {result.messages:,} messages, {result.bytes:,} bytes, "
+        f"{result.seconds.clearing:.2f} s clearing ({result.seconds.total:.2f} s in all)"
+    )
+    totals = {"cost": result.cost, "welfare": result.welfare}
+    if known := [f"{name} {value:,.3f}" for name, value in totals.items() if value is not None]:
+        yield Text(", ".join(known))

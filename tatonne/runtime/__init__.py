@@ -1,0 +1,1 @@
+"""Carries messages to the participants: to Ray actors, or within this process."""

@@ -1,0 +1,55 @@
+"""Participants in Ray actors, with one call for each actor in a round."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from tatonne.agents.private import Private
+from tatonne.errors import ProtocolError
+from tatonne.protocol.codec import pack, unpack
+from tatonne.runtime.host import Host
+from tatonne.runtime.local_ray import ensure_ray
+
+
+class RayRuntime:
+    """Deals the participants to `actors` processes in turn."""
+
+    def __init__(self, private: Sequence[Private], actors: int) -> None:
+        ensure_ray()
+        import ray  # only now: `ensure_ray` has settings that must be in force at the first import
+
+        self._ray: Any = ray
+        self._names = [part.name for part in private]
+        host = self._ray.remote(num_cpus=0)(Host)
+        self._actors = [host.remote(pack(private[k::actors])) for k in range(actors)]
+        places = self._gather([actor.location.remote() for actor in self._actors])
+        self.locations: list[tuple[str, int]] = [places[k % actors] for k in range(len(private))]
+
+    def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
+        count = len(self._actors)
+        calls = [
+            actor.answer_batch.remote(pack(announcements[k::count]))
+            for k, actor in enumerate(self._actors)
+        ]
+        replies = [b""] * len(announcements)
+        for k, batch in enumerate(self._gather(calls)):
+            replies[k::count] = unpack(batch)
+        return replies
+
+    def close(self) -> None:
+        for actor in self._actors:
+            self._ray.kill(actor)
+
+    def _gather(self, calls: list[Any]) -> list[Any]:
+        try:
+            return self._ray.get(calls)
+        except self._ray.exceptions.RayError:
+            lost = [k for k, call in enumerate(calls) if self._has_failed(call)]
+            names = [name for k in lost for name in self._names[k :: len(calls)]]
+            raise ProtocolError(f"lost the process of {', '.join(names[:5])}") from None
+
+    def _has_failed(self, call: Any) -> bool:
+        try:
+            self._ray.get(call)
+        except self._ray.exceptions.RayError:
+            return True
+        return False

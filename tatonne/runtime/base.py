@@ -1,0 +1,17 @@
+"""What a runtime is."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+
+class Runtime(Protocol):
+    """The running participants of one scenario, in the order of its listings."""
+
+    locations: list[tuple[str, int]]
+    """The host name and process id of each participant."""
+
+    def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
+        """Deliver one announcement to each participant, and bring back the replies."""
+
+    def close(self) -> None:
+        """End the participants."""

@@ -1,0 +1,29 @@
+"""One process's share of the participants. Only bytes go in and out."""
+
+import os
+import socket
+from collections.abc import Sequence
+
+from tatonne.agents.endpoint import Endpoint
+from tatonne.agents.private import Private
+from tatonne.protocol.codec import build, pack, unpack
+
+
+class Host:
+    """Holds participants, and hands each its announcement."""
+
+    def __init__(self, private_parts: bytes) -> None:
+        self._endpoints = [Endpoint(build(Private, part)) for part in unpack(private_parts)]
+
+    def location(self) -> tuple[str, int]:
+        """This machine's name and this process's id."""
+        return socket.gethostname(), os.getpid()
+
+    def answer(self, announcements: Sequence[bytes]) -> list[bytes]:
+        """One reply from each participant."""
+        pairs = zip(self._endpoints, announcements, strict=True)
+        return [endpoint.handle(announcement) for endpoint, announcement in pairs]
+
+    def answer_batch(self, batch: bytes) -> bytes:
+        """`answer`, with both lists packed for one remote call."""
+        return pack(self.answer(unpack(batch)))

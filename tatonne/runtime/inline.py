@@ -1,0 +1,21 @@
+"""All participants in this process, behind the same codec as on Ray."""
+
+from collections.abc import Sequence
+
+from tatonne.agents.private import Private
+from tatonne.protocol.codec import pack
+from tatonne.runtime.host import Host
+
+
+class InlineRuntime:
+    """No processes to start, and the same numbers."""
+
+    def __init__(self, private: Sequence[Private]) -> None:
+        self._host = Host(pack(private))
+        self.locations = [self._host.location()] * len(private)
+
+    def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
+        return self._host.answer(announcements)
+
+    def close(self) -> None:
+        """There is nothing to end."""

@@ -1,0 +1,32 @@
+"""Chooses and starts a runtime."""
+
+import logging
+from collections.abc import Sequence
+from numbers import Integral
+
+from tatonne.agents.private import Private
+from tatonne.errors import InputError
+from tatonne.runtime.actors import RayRuntime
+from tatonne.runtime.base import Runtime
+from tatonne.runtime.inline import InlineRuntime
+
+_MOST_ACTORS = 64  # unless asked: each takes some 60 MiB and half a second to start
+_SHARED_ACTORS = 16
+
+
+def launch(private: Sequence[Private], runtime: str, actors: int | None) -> Runtime:
+    """Start the participants. On Ray each gets its own actor, unless `actors` is fewer."""
+    if runtime not in ("ray", "inline"):
+        raise InputError(f"unknown runtime {runtime!r}; expected ray or inline")
+    if actors is not None and not (isinstance(actors, Integral) and actors >= 1):
+        raise InputError(f"actors must be a positive whole number, not {actors!r}")
+    if runtime == "inline":
+        if actors is not None:
+            logging.getLogger("tatonne").warning("the inline runtime has no actors to count")
+        return InlineRuntime(private)
+    if actors is None and len(private) > _MOST_ACTORS:
+        actors = _SHARED_ACTORS
+        logging.getLogger("tatonne").warning(
+            "%d participants share %d actors; set the number with --actors", len(private), actors
+        )
+    return RayRuntime(private, min(actors or len(private), len(private)))
