@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
-from scipy.sparse.csgraph import connected_components
 
 from tatonne.coordinator.network import Network
-from tatonne.numerics.arrays import Floats, Ints, SparseMatrix
+from tatonne.numerics.arrays import Floats, Ints
+from tatonne.numerics.sparse import islands, selection
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,14 @@ class Grid:
     fixed_loss: Floats
 
     def network(self, nodes: int) -> Network:
-        """The grid's sparse equations. Each island's first node has the angle zero."""
-        leaves, arrives = _select(self.start, nodes), _select(self.end, nodes)
+        """The grid's sparse equations. Its variables are angles, then directly set flows."""
+        leaves, arrives = selection(self.start, nodes), selection(self.end, nodes)
         tied = self.reactance == 0
         direct = tied | np.isnan(self.reactance)
         susceptance = np.divide(1, self.reactance, out=np.zeros(len(direct)), where=~direct)
 
         # Angles are scaled to MW, so that no column of the equations dwarfs another.
-        angle_nodes = self._angle_nodes(nodes)
+        angle_nodes = np.delete(np.arange(nodes), self.reference_nodes(nodes))
         strength = ((leaves + arrives).T @ np.abs(susceptance))[angle_nodes]
         scale = 1 / np.where(strength > 0, strength, strength.max(initial=1.0))
         difference = (leaves - arrives)[:, angle_nodes] @ diags_array(scale)
@@ -62,13 +62,7 @@ class Grid:
             cost=np.zeros(flow.shape[1]),
         )
 
-    def _angle_nodes(self, nodes: int) -> Ints:
+    def reference_nodes(self, nodes: int) -> Ints:
+        """The nodes whose angle is zero: the first of each island of the voltage law."""
         joined = ~np.isnan(self.reactance)
-        graph = _select(self.start[joined], nodes).T @ _select(self.end[joined], nodes)
-        _, island = connected_components(graph, directed=False)
-        return np.delete(np.arange(nodes), np.unique(island, return_index=True)[1])
-
-
-def _select(columns: Ints, width: int) -> SparseMatrix:
-    rows = len(columns)
-    return csr_array((np.ones(rows), columns, np.arange(rows + 1)), shape=(rows, width))
+        return np.unique(islands(self.start[joined], self.end[joined], nodes), return_index=True)[1]

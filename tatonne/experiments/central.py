@@ -1,4 +1,8 @@
-"""The equilibrium as one convex program, for tests and comparisons."""
+"""The equilibrium as one convex program, for tests and comparisons.
+
+It is written from the grid's lines, not from the coordinator's equations, and in units of 100 MW,
+which is the form that Clarabel solves most reliably.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -6,13 +10,16 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import diags_array
 
 from tatonne.agents.units import Units
-from tatonne.numerics.arrays import Floats, Ints, SparseMatrix
+from tatonne.coordinator.grid import Grid
+from tatonne.numerics.arrays import Floats
+from tatonne.numerics.sparse import selection
 from tatonne.scenarios.scenario import Scenario
 
 _STATUS = {cp.OPTIMAL: "converged", cp.INFEASIBLE: "infeasible"}
+_BASE = 100.0
 
 
 @dataclass(frozen=True)
@@ -26,26 +33,17 @@ class Central:
 
 
 def solve_centrally(scenario: Scenario, solver: str = cp.CLARABEL, **settings: Any) -> Central:
-    """Minimise cost less utility, subject to the network."""
-    network = scenario.market.network()
+    """Minimise cost less utility, subject to the grid."""
+    market = scenario.market
     constraints: list[Any] = []
     supply = objective = cost = cp.Constant(0.0)
-    for listing, private in zip(scenario.market.listings, scenario.private, strict=True):
+    for listing, private in zip(market.listings, scenario.private, strict=True):
         units = private.model
         output, own_cost = _blocks(units, constraints)
-        supply += _to_goods(listing.goods[units.good], network.goods) @ output
+        supply += selection(listing.goods[units.good], market.goods).T @ output
         objective += own_cost
         cost += own_cost if units.role == "supply" else 0.0
-
-    carried = network.base_withdrawal
-    if len(network.anchor):
-        variables = cp.Variable(len(network.anchor))
-        carried = carried + network.withdrawal @ variables
-        flows = network.flow @ variables + network.base_flow
-        constraints += _within(flows, network.lower, network.upper)
-        if len(network.law_target):
-            constraints.append(network.law @ variables == network.law_target)
-    balance = carried - supply == 0
+    balance = _withdrawal(market.grid, len(market.nodes), constraints) - supply == 0
 
     problem = cp.Problem(cp.Minimize(objective), [balance, *constraints])
     try:
@@ -57,29 +55,44 @@ def solve_centrally(scenario: Scenario, solver: str = cp.CLARABEL, **settings: A
     status, seconds = _STATUS.get(problem.status, "stalled"), problem.solver_stats.solve_time
     if cost.value is None or balance.dual_value is None or status == "infeasible":
         return Central(status, seconds=seconds)
-    return Central(status, float(cost.value), np.atleast_1d(balance.dual_value), seconds)
+    price = np.atleast_1d(balance.dual_value)
+    return Central(status, _BASE * float(cost.value), price, seconds)
 
 
 def _blocks(units: Units, constraints: list[Any]) -> tuple[Any, Any]:
     """The output and cost of some units. Fixed blocks are constants, not variables."""
     movable = np.flatnonzero(units.lower < units.upper)
     fixed = np.where(units.lower < units.upper, 0.0, units.lower)
-    cost = units.constant + fixed @ (units.linear + units.quadratic * fixed)
+    cost = (units.constant + fixed @ (units.linear + units.quadratic * fixed)) / _BASE
     if not len(movable):
-        return fixed, cost
-    moved = cp.Variable(len(movable))
-    constraints += _within(moved, units.lower[movable], units.upper[movable])
+        return fixed / _BASE, cost
+    moved = _bounded(units.lower[movable], units.upper[movable], constraints)
     cost += units.linear[movable] @ moved
     if units.quadratic[movable].any():
-        cost += units.quadratic[movable] @ cp.square(moved)
-    return fixed + _to_goods(movable, len(fixed)) @ moved, cost
+        cost += _BASE * units.quadratic[movable] @ cp.square(moved)
+    return fixed / _BASE + selection(movable, len(fixed)).T @ moved, cost
 
 
-def _within(values: Any, lower: Floats, upper: Floats) -> list[Any]:
-    above, below = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
-    sides = [(above, 1.0, lower), (below, -1.0, upper)]
-    return [sign * values[rows] >= sign * bound[rows] for rows, sign, bound in sides if len(rows)]
+def _withdrawal(grid: Grid, nodes: int, constraints: list[Any]) -> Any:
+    """What the lines take from each node."""
+    if not grid.names:
+        return np.zeros(nodes)
+    flow = _bounded(grid.lower, grid.upper, constraints)
+    leaves, arrives = selection(grid.start, nodes), selection(grid.end, nodes)
+    if len(ac := np.flatnonzero(~np.isnan(grid.reactance))):
+        angle = cp.Variable(nodes)
+        constraints += [
+            cp.multiply(_BASE * grid.reactance[ac], flow[ac])
+            == (leaves - arrives)[ac] @ angle - grid.shift[ac],
+            angle[grid.reference_nodes(nodes)] == 0,
+        ]
+    carried = (leaves - diags_array(1 - grid.loss) @ arrives).T @ flow
+    return carried + arrives.T @ grid.fixed_loss / _BASE
 
 
-def _to_goods(good: Ints, goods: int) -> SparseMatrix:
-    return csr_array((np.ones(len(good)), (good, np.arange(len(good)))), shape=(goods, len(good)))
+def _bounded(lower: Floats, upper: Floats, constraints: list[Any]) -> Any:
+    values = cp.Variable(len(lower))
+    for sign, bound in ((1.0, lower), (-1.0, upper)):
+        if len(rows := np.flatnonzero(np.isfinite(bound))):
+            constraints.append(sign * values[rows] >= sign * bound[rows] / _BASE)
+    return values

@@ -38,7 +38,7 @@ class Rows:
         self.refuse(empty, "no value lies between PMIN {} and PMAX {}", lower, upper)
         return lower, upper
 
-    def refuse(self, bad: Bools, cause: str, *shown: Floats) -> None:
+    def refuse(self, bad: Bools | np.bool, cause: str, *shown: Floats) -> None:
         """Raise for the first bad row, with its entries of `shown` put into `cause`."""
         if bad.any():
             first = int(np.argmax(bad))

@@ -57,7 +57,7 @@ def _branches(case: Case, buses: Buses) -> Grid:
 
 def _angle_limits(rows: Rows) -> Floats:
     least, most = rows.column("ANGMIN", unbounded=True), rows.column("ANGMAX", unbounded=True)
-    rows.refuse(np.greater(least, most), "ANGMIN {} is above ANGMAX {}", least, most)
+    rows.refuse(least > most, "ANGMIN {} is above ANGMAX {}", least, most)
     unset = (least == 0) & (most == 0)
     least = np.where(unset | (least <= -360), -np.inf, least)
     most = np.where(unset | (most >= 360), np.inf, most)

@@ -4,13 +4,12 @@ import logging
 from typing import Literal
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from tatonne.agents.units import Units
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.market import Market
 from tatonne.errors import InputError
+from tatonne.numerics.sparse import islands
 from tatonne.scenarios.case_checks import Buses
 from tatonne.scenarios.case_grid import case_grid
 from tatonne.scenarios.case_units import Unit, gather, generators, loads
@@ -70,9 +69,7 @@ def _warn(case: Case, buses: Buses, grid: Grid, plants: list[Unit]) -> None:
     found = []
     if unused := [name for name in case.extra_fields if name in _EXTENSIONS]:
         found.append(f"these extensions of the case are not applied: {', '.join(unused)}")
-    nodes = len(buses.names)
-    graph = coo_array((np.ones(len(grid.start)), (grid.start, grid.end)), (nodes, nodes))
-    _, island = connected_components(graph, directed=False)
+    island = islands(grid.start, grid.end, len(buses.names))
     supplied = island[[plant.node for plant in plants]]
     if len(cut_off := np.flatnonzero(~np.isin(island, supplied))):
         shown = ", ".join(buses.names[node] for node in cut_off[:5])

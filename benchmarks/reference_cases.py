@@ -1,0 +1,78 @@
+"""Status, cost and rounds of `interior` on every reference case, and on congested variants."""
+
+import statistics
+
+import numpy as np
+from common import header, reference_rows, row
+
+import tatonne
+from tatonne.experiments.central import solve_centrally
+from tatonne.scenarios.matpower import columns, named_case
+
+CONGESTED_UP_TO = 3000  # buses
+
+
+def congested(name: str) -> tatonne.Scenario | None:
+    """The case with some units 100 times dearer and ratings cut until it is barely feasible."""
+    case = named_case(name)
+    gencost = case.gencost.copy()
+    polynomial = gencost[:, columns.MODEL] == 2
+    dear = polynomial & (np.random.default_rng(0).random(len(gencost)) < 0.3)
+    gencost[dear, columns.COST :] *= 100
+
+    def with_ratings(share: float) -> tatonne.Scenario:
+        branch = case.branch.copy()
+        branch[:, columns.RATE_A] *= share
+        tables = {"bus": case.bus, "gen": case.gen, "branch": branch, "gencost": gencost}
+        return tatonne.load({"baseMVA": case.base_mva, **tables})
+
+    too_low, enough = 0.0, 1.0
+    for _ in range(8):
+        share = (too_low + enough) / 2
+        if solve_centrally(with_ratings(share)).status == "converged":
+            enough = share
+        else:
+            too_low = share
+    return with_ratings(enough) if too_low else None
+
+
+def main() -> None:
+    references, variants = [], []
+    for reference in reference_rows():
+        result = tatonne.clear(tatonne.load(reference["case"]), runtime="inline")
+        references.append((result, reference["status"], float(reference["cost"] or "nan")))
+        small = int(reference["buses"]) <= CONGESTED_UP_TO
+        if (
+            small
+            and reference["case"].startswith("pglib")
+            and (tight := congested(reference["case"]))
+        ):
+            central = solve_centrally(tight)
+            variants.append((tatonne.clear(tight, runtime="inline"), central.status, central.cost))
+
+    header(
+        "Set",
+        "Cases",
+        "Right status",
+        "Worst cost error",
+        "Median rounds",
+        "Most",
+        "Median top price",
+    )
+    for name, runs in (("Reference", references), ("Congested", variants)):
+        cleared = [(result, cost) for result, _, cost in runs if result.cost is not None]
+        rounds = [result.rounds for result, _, _ in runs]
+        top_prices = [result.prices["price"].abs().max() for result, _ in cleared]
+        row([
+            name,
+            len(runs),
+            sum(result.status == status for result, status, _ in runs),
+            f"{max(abs(result.cost / cost - 1) for result, cost in cleared):.0e}",
+            f"{statistics.median(rounds):g}",
+            max(rounds),
+            f"{statistics.median(top_prices):,.0f}",
+        ])  # fmt: skip
+
+
+if __name__ == "__main__":
+    main()

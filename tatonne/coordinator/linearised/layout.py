@@ -1,0 +1,104 @@
+"""Where things stand in the matrix that both factorisations work on.
+
+The unknowns x are, in order: the network's variables, law prices, prices, and the implicit parts
+of sensitivities. With y the change of shadow prices, the system is
+
+    matrix · x − flowᵀ · y = right side
+    y − stiffness · flow · x = offset
+
+and eliminating a line's y adds −stiffness · flowᵀ · flow to the matrix.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tatonne.coordinator.network import Network
+from tatonne.coordinator.totals import TotalSensitivity
+from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, sum_by
+
+Triplets = tuple[Ints, Ints, Floats]
+Solve = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""An approximate inverse: from a right side and an offset to x and y."""
+
+BINDING = 1e4  # eliminating a line that is stiffer than this loses digits
+
+
+class Singular(Exception):
+    """The linearised market has no usable solution."""
+
+
+class Layout:
+    """The parts of the system that depend on the network alone."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.variables = len(network.anchor)
+        self.first_price = self.variables + len(network.law_target)
+        self.own_size = self.first_price + network.goods
+        self.flow_transposed = network.flow.T.tocsr()
+
+        law, withdrawal = network.law.tocoo(), network.withdrawal.tocoo()
+        row = np.append(self.variables + law.row, self.first_price + withdrawal.row).astype(np.intp)
+        column = np.append(law.col, withdrawal.col)
+        value = -np.append(law.data, withdrawal.data)
+        self._constant = (np.append(row, column), np.append(column, row), np.tile(value, 2))
+        self._matrix = csr_array((self._constant[2], self._constant[:2]), (self.own_size,) * 2)
+        self._line, self._first, self._second, self._product = _pairs_by_row(network.flow)
+
+    def triplets(self, sensitivity: TotalSensitivity, stiffness: Floats) -> list[Triplets]:
+        """The matrix in parts, with lines of this stiffness eliminated."""
+        shift = self.first_price
+        return [
+            self._constant,
+            (self._first, self._second, -stiffness[self._line] * self._product),
+            (shift + sensitivity.row, shift + sensitivity.column, sensitivity.value),
+        ]
+
+    def apply(self, sensitivity: TotalSensitivity, x: Floats, y: Floats) -> Floats:
+        """matrix · x − flowᵀ · y."""
+        product = np.zeros(len(x))
+        product[: self.own_size] = self._matrix @ x[: self.own_size]
+        product[: self.variables] -= self.flow_transposed @ y
+        terms = sensitivity.value * x[self.first_price + sensitivity.column]
+        product[self.first_price :] += sum_by(sensitivity.row, terms, sensitivity.size)
+        return product
+
+    def folded(self, right_side: Floats, offset: Floats) -> Floats:
+        """The right side once lines with this offset are eliminated."""
+        folded = right_side.copy()
+        folded[: self.variables] += self.flow_transposed @ offset
+        return folded
+
+    def flows(self, x: Floats) -> Floats:
+        """The change of flows."""
+        return self.network.flow @ x[: self.variables]
+
+
+def joined(parts: list[Triplets]) -> Triplets:
+    """Parts of a matrix as one list of triplets."""
+    row, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return row, column, value
+
+
+def same_pattern(old: TotalSensitivity | None, new: TotalSensitivity) -> bool:
+    """Whether an analysis made for `old` serves `new`."""
+    return (
+        old is not None
+        and old.size == new.size
+        and np.array_equal(old.row, new.row)
+        and np.array_equal(old.column, new.column)
+    )
+
+
+def _pairs_by_row(matrix: SparseMatrix) -> tuple[Ints, Ints, Ints, Floats]:
+    """Every pair of entries that share a row: that row, their columns and their product."""
+    counts = np.diff(matrix.indptr)
+    row_of_entry = np.repeat(np.arange(len(counts)), counts)
+    partners = counts[row_of_entry]
+    first = np.repeat(np.arange(matrix.nnz), partners)
+    row = row_of_entry[first]
+    second = matrix.indptr[row] + np.arange(len(first)) - (np.cumsum(partners) - partners)[first]
+    columns, values = matrix.indices.astype(np.intp), matrix.data
+    return row, columns[first], columns[second], values[first] * values[second]

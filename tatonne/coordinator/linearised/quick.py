@@ -1,0 +1,73 @@
+"""The quick factorisation: LDLᵀ by QDLDL, with one ordering and symbolic analysis for the run.
+
+It does not pivot, reads only the upper triangle, and factorises a slightly softened matrix. So it
+is only a preconditioner, and its results count only where refinement converges.
+"""
+
+import numpy as np
+import qdldl
+from scipy.sparse import csc_array
+
+from tatonne.coordinator.linearised.layout import Layout, Singular, Solve, joined, same_pattern
+from tatonne.coordinator.totals import TotalSensitivity
+from tatonne.numerics.arrays import Floats, Ints, sum_by
+
+_STIFFEST = 1e7
+_VARIABLE_SHIFT = 1e-13
+_RELATIVE_SHIFT = 1e-15  # keeps a pivot from cancelling to exactly zero
+
+
+class Quick:
+    """Eliminates every line, so that the pattern never changes."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._analysed: TotalSensitivity | None = None
+
+    def factorise(self, sensitivity: TotalSensitivity, stiffness: Floats) -> Solve:
+        """Raises `Singular` if a pivot is zero."""
+        layout = self._layout
+        softening = _STIFFEST / np.maximum(stiffness, _STIFFEST)
+        softened = stiffness * softening
+        parts = layout.triplets(sensitivity, softened)
+        if not same_pattern(self._analysed, sensitivity):
+            self._analyse(sensitivity, *joined(parts)[:2])
+
+        values = np.concatenate([value for _, _, value in parts])
+        data = sum_by(self._slot, values, self._matrix.nnz + 1)[:-1]
+        diagonal = data[self._diagonal]
+        negative = diagonal < 0
+        negative[: layout.variables] = True
+        mean_sensitivity = diagonal[layout.first_price : layout.own_size].mean()
+        price_shift = np.clip(1e-5 * mean_sensitivity, 1e-9, 1e-3)
+        shift = np.where(negative, -_VARIABLE_SHIFT, price_shift)
+        data[self._diagonal] += shift + _RELATIVE_SHIFT * diagonal
+        self._matrix.data = data
+        try:
+            if self._solver:
+                self._solver.update(self._matrix, upper=True)
+            else:
+                self._solver = qdldl.Solver(self._matrix, upper=True)
+        except (RuntimeError, ValueError):
+            raise Singular from None
+        solver = self._solver
+
+        def solve(right_side: Floats, offset: Floats) -> tuple[Floats, Floats]:
+            offset = offset * softening
+            x = solver.solve(layout.folded(right_side, offset))
+            return x, softened * layout.flows(x) + offset
+
+        return solve
+
+    def _analyse(self, sensitivity: TotalSensitivity, row: Ints, column: Ints) -> None:
+        """Find the slot of each triplet in the upper triangle. Those below share a spare one."""
+        size = self._layout.first_price + sensitivity.size
+        upper = row <= column
+        keys = np.append(column[upper] * size + row[upper], np.arange(size) * (size + 1))
+        entries, slots = np.unique(keys, return_inverse=True)
+        self._slot = np.full(len(row), len(entries))
+        self._slot[upper], self._diagonal = slots[:-size], slots[-size:]
+        starts = np.append(0, self._diagonal + 1)
+        self._matrix = csc_array((np.ones(len(entries)), entries % size, starts), (size, size))
+        self._solver: qdldl.Solver | None = None
+        self._analysed = sensitivity

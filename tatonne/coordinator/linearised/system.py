@@ -1,0 +1,85 @@
+"""Solves the linearised market: quickly where that proves accurate, and otherwise carefully."""
+
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from tatonne.coordinator.linearised.careful import Careful
+from tatonne.coordinator.linearised.layout import BINDING, Layout, Singular, Solve
+from tatonne.coordinator.linearised.quick import Quick
+from tatonne.coordinator.network import Network, Point
+from tatonne.coordinator.totals import TotalSensitivity
+from tatonne.numerics.arrays import Floats, largest
+
+_SETTLED = 1e-3  # a last refinement this small leaves an error of about its square
+_MOST_MISSES = 3  # in a row, after which the quick way is no longer tried
+
+
+class LinearisedMarket:
+    """Finds the change of prices, variables and shadow prices that satisfies
+
+    sensitivity · Δprice − withdrawal · Δu = −excess
+                                Δarbitrage = −arbitrage
+                                  law · Δu = −law error
+                             Δshadow price = stiffness · flow · Δu + offset
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._layout = Layout(network)
+        self._quick, self._careful = Quick(self._layout), Careful(self._layout)
+        self._misses = 0
+
+    def solve(
+        self,
+        point: Point,
+        supply: Floats,
+        sensitivity: TotalSensitivity,
+        stiffness: Floats,
+        offset: Floats,
+    ) -> tuple[Point, Floats]:
+        """The Newton step from `point`, and the change of flows that it brings."""
+        layout, network = self._layout, self._layout.network
+        right_side = np.concatenate([
+            network.arbitrage(point),
+            network.law_error(point),
+            -network.excess(point, supply),
+            np.zeros(sensitivity.size - network.goods),
+        ])  # fmt: skip
+
+        def refined(solve: Solve, most: int) -> tuple[Floats, Floats, bool]:
+            x, y = solve(right_side, offset)
+            for _ in range(most):
+                dx, dy = solve(
+                    right_side - layout.apply(sensitivity, x, y),
+                    offset + stiffness * layout.flows(x) - y,
+                )
+                x, y = x + dx, y + dy
+                if self._is_small(dx, x):
+                    return x, y, True
+            return x, y, False
+
+        with np.errstate(all="ignore"):  # overflow shows in the result
+            settled = False
+            if self._misses < _MOST_MISSES:
+                with suppress(Singular):
+                    x, y, settled = refined(self._quick.factorise(sensitivity, stiffness), 4)
+                self._misses = 0 if settled else self._misses + 1
+            if not settled:
+                x, y, _ = refined(self._careful.factorise(sensitivity, stiffness), 1)
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            raise Singular
+
+        # A binding line's flow moves by less than the rounding error of the angles.
+        flows = np.divide(y - offset, stiffness, out=layout.flows(x), where=stiffness > BINDING)
+        variables, law_price, price, _ = self._split(x)
+        return Point(price, variables, law_price, y), flows
+
+    def _split(self, x: Floats) -> list[Floats]:
+        layout = self._layout
+        ends = (0, layout.variables, layout.first_price, layout.own_size, len(x))
+        return [x[start:end] for start, end in pairwise(ends)]
+
+    def _is_small(self, correction: Floats, x: Floats) -> bool:
+        pairs = zip(self._split(correction), self._split(x), strict=True)
+        return all(largest(part) <= _SETTLED * largest(whole) for part, whole in pairs)
