@@ -14,7 +14,7 @@ from common import header, reference_rows, row
 from pypower.api import ppoption, rundcopf
 
 import tatonne
-from tatonne.experiments.central import solve_centrally
+from tatonne.experiments.central import solve_with
 from tatonne.scenarios.matpower import named_case
 
 LIMIT = 10.0  # seconds
@@ -35,7 +35,7 @@ def run_peer(peer: str, name: str) -> tuple[float | None, float]:
         return solved["f"] if solved["success"] else None, time.perf_counter() - started
     scenario = tatonne.load(name, gencos=1, dsos=1)
     repeats = 3 if peer == "CLARABEL" else 1
-    runs = [solve_centrally(scenario, peer, time_limit=LIMIT) for _ in range(repeats)]
+    runs = [solve_with(scenario, peer, time_limit=LIMIT) for _ in range(repeats)]
     if runs[0].status != "converged":
         return None, LIMIT
     return runs[0].cost, min(run.seconds for run in runs)

@@ -9,7 +9,7 @@ from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.session import Stalled
 from tatonne.numerics.arrays import Floats
 
-_SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+_USABLE = 1e-5  # a solve that misses the tight tolerances below may still be this good
 
 
 class Projection:
@@ -63,7 +63,7 @@ class Projection:
             b=np.concatenate(room),
         )
         solution = self._solver.solve()
-        if solution.status not in _SOLVED:
+        if not (solution.r_prim < _USABLE and solution.r_dual < _USABLE):
             raise Stalled(f"the projection onto the grid ended as {solution.status}")
 
         primal, dual = np.array(solution.x), penalty * np.array(solution.z)

@@ -14,7 +14,6 @@ from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
 
 _LAST_RESORT = 1e3  # the weight on relief that nobody's obligation explains
-_ACCURACY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -69,12 +68,15 @@ def least_shortfall(session: Session) -> Shortfall | None:
     offered = most > 0
     relaxed = replace(session, network=_with_relief(session.network, most))
 
-    path = follow_path(relaxed, ignore_costs=True)
-    point = next(iterate.point for iterate in path if iterate.error <= _ACCURACY)
+    negligible = 1e-8 * max(largest(most[:2]), 1.0)
     relief = np.zeros(most.shape)
-    relief[offered] = point.variables[len(session.network.anchor) :]
-    negligible = 1e-2 * _ACCURACY * max(largest(most[:2]), 1.0)
-    relief[relief < negligible] = 0.0
+    for step in follow_path(relaxed, ignore_costs=True):
+        relief[offered] = step.point.variables[len(session.network.anchor) :]
+        # A search that is stuck may still have proved that relief is needed.
+        accuracy = 1e-3 if step.stuck else 1e-6
+        if step.distance <= max(accuracy * relief.sum(), negligible):
+            break
+    relief[relief <= max(step.distance, negligible)] = 0.0
     if not relief.any():
         return None
     return Shortfall(relief[0] + relief[2], relief[1] + relief[3])

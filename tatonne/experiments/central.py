@@ -32,8 +32,18 @@ class Central:
     seconds: float | None = None
 
 
-def solve_centrally(scenario: Scenario, solver: str = cp.CLARABEL, **settings: Any) -> Central:
-    """Minimise cost less utility, subject to the grid."""
+def solve_centrally(scenario: Scenario) -> Central:
+    """Solve with Clarabel, as accurately as it can: its defaults may miss the cost by 1e-5."""
+    for tolerance in (1e-11, 1e-10, 1e-9, 1e-8):
+        tolerances = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tolerance)
+        central = solve_with(scenario, cp.CLARABEL, **tolerances)
+        if central.status in _STATUS.values():
+            break
+    return central
+
+
+def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
+    """Minimise cost less utility, subject to the grid, with one of CVXPY's solvers."""
     market = scenario.market
     constraints: list[Any] = []
     supply = objective = cost = cp.Constant(0.0)

@@ -23,6 +23,7 @@ class Quick:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._analysed: TotalSensitivity | None = None
+        self._solver: qdldl.Solver | None = None
 
     def factorise(self, sensitivity: TotalSensitivity, stiffness: Floats) -> Solve:
         """Raises `Singular` if a pivot is zero."""
@@ -69,5 +70,5 @@ class Quick:
         self._slot[upper], self._diagonal = slots[:-size], slots[-size:]
         starts = np.append(0, self._diagonal + 1)
         self._matrix = csc_array((np.ones(len(entries)), entries % size, starts), (size, size))
-        self._solver: qdldl.Solver | None = None
+        self._solver = None
         self._analysed = sensitivity

@@ -1,6 +1,7 @@
 """Newton's method on smoothed responses: a primal-dual interior-point method, a round per step."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -31,7 +32,14 @@ class Interior(Method):
         return follow_path(session)
 
 
-def follow_path(session: Session, ignore_costs: bool = False) -> Iterator[Iterate]:
+@dataclass(frozen=True, kw_only=True)
+class PathPoint(Iterate):
+    """An iterate, with about how much money it may still be from the optimum."""
+
+    distance: float
+
+
+def follow_path(session: Session, ignore_costs: bool = False) -> Iterator[PathPoint]:
     """Search until a stall, then re-centre with more smoothing and more caution."""
     system = LinearisedMarket(session.network)
     for smoothing, together in _ATTEMPTS:
@@ -41,7 +49,7 @@ def follow_path(session: Session, ignore_costs: bool = False) -> Iterator[Iterat
 
 def _attempt(
     session: Session, system: LinearisedMarket, smoothing: float, together: bool, ignore_costs: bool
-) -> Iterator[Iterate]:
+) -> Iterator[PathPoint]:
     network = session.network
     point = network.at_rest()
     lines = Barrier(network.lower, network.upper, smoothing)
@@ -56,9 +64,10 @@ def _attempt(
         any_cut = lines.cut or any(offer.cut for offer in each)
 
         volume = offers.by_good(np.abs(offer.supply) for offer in each)
-        error = (gap + residual) / turnover(point.price, volume) / _GAP_SHARE
-        stuck = patience.exhausted(gap + residual) or largest(point.price) > _RUNAWAY_PRICE
-        yield Iterate(point, error, stuck)
+        distance = gap + residual
+        error = distance / turnover(point.price, volume) / _GAP_SHARE
+        stuck = patience.exhausted(distance) or largest(point.price) > _RUNAWAY_PRICE
+        yield PathPoint(point, error, stuck, distance=distance)
         if stuck:
             return
 
@@ -78,7 +87,7 @@ def _attempt(
                 offset=stiffness * lag - smoothing * lines.push - point.shadow_price,
             )
         except Singular:
-            yield Iterate(point, error, stuck=True)
+            yield PathPoint(point, error, stuck=True, distance=distance)
             return
 
         length = 1.0

@@ -1,0 +1,73 @@
+"""What the tests share."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import tatonne
+from tatonne.coordinator.exchange import Exchange
+from tatonne.coordinator.loop import coordinate
+from tatonne.coordinator.methods.registry import METHODS
+from tatonne.runtime.inline import InlineRuntime
+from tatonne.scenarios.matpower import named_case
+
+DATA = Path(__file__).parent / "data"
+SMALL_CASES = DATA / "dcopf" / "cases"
+COMMAND = [sys.executable, "-m", "tatonne"]
+
+
+def rows(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def clear(scenario, method="interior", **options):
+    if not isinstance(scenario, tatonne.Scenario):
+        scenario = tatonne.load(scenario)
+    return tatonne.clear(scenario, method, runtime="inline", **options)
+
+
+def prices(result):
+    return result.prices["price"].to_numpy()
+
+
+def tables(name):
+    """A named case as a PYPOWER dict, to be changed."""
+    case = named_case(name)
+    names = ("bus", "gen", "branch", "gencost")
+    return {"baseMVA": case.base_mva} | {name: getattr(case, name).copy() for name in names}
+
+
+def tiny_case(demand, generators, lines=()):
+    """Generators are (bus, min, max, linear, quadratic), and lines (from, to, x, limit)."""
+    bus = [[k, 1, load, 0, 0, 0, 1, 1, 0, 1, 1, 1, 1] for k, load in enumerate(demand, start=1)]
+    gen = [[at, 0, 0, 0, 0, 1, 100, 1, most, least] for at, least, most, _, _ in generators]
+    branch = [[a, b, 0, x, 0, limit, 0, 0, 0, 0, 1, -360, 360] for a, b, x, limit in lines]
+    return {
+        "baseMVA": 100,
+        "bus": np.array(bus, float),
+        "gen": np.array(gen, float),
+        "branch": np.array(branch, float).reshape(-1, 13),
+        "gencost": np.array([[2, 0, 0, 3, a, b, 0] for *_, b, a in generators], float),
+    }
+
+
+def wiretapped(scenario, method="interior", tamper=lambda replies: replies):
+    """The outcome of a run, and the (announcements, replies) of each of its rounds."""
+    runtime, wire = InlineRuntime(scenario.private), []
+
+    def carry(announcements):
+        wire.append((announcements, tamper(list(runtime.carry(announcements)))))
+        return wire[-1][1]
+
+    exchange = Exchange(scenario.market, carry)
+    return coordinate(scenario.market, METHODS[method](), exchange, 1e-6, 2000), wire
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
+    )

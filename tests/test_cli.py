@@ -1,0 +1,114 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import COMMAND, DATA, SMALL_CASES
+
+PLAIN = ("run", SMALL_CASES / "plain.m", "--runtime", "inline")
+
+
+def test_the_text_shows_prices_dispatch_congestion_and_traffic(cli):
+    end = cli(*PLAIN, "--check")
+    assert (end.code, end.err) == (0, "")
+    for expected in ("43.156", "genco3", "Congested lines", "120.000", "rounds", "bytes"):
+        assert expected in end.out
+    assert "central solve: converged, cost 7,701.927" in end.out
+
+
+def test_json(cli):
+    result = json.loads(cli(*PLAIN, "--json", "--check", "--gencos", "1", "--dsos", "each").out)
+    assert result["prices"][2] == {
+        "node": "3", "period": "1", "state": "1", "price": pytest.approx(43.15622)
+    }  # fmt: skip
+    assert [each["kind"] for each in result["participants"]] == ["genco", "dso", "dso", "dso"]
+    assert result["welfare"] is None
+    assert 0 < result["seconds"]["clearing"] < result["seconds"]["total"]
+    assert result["check"]["cost_error"] < 1e-6
+
+
+def test_saved_results_keep_every_key_and_column_of_format_1(cli, tmp_path):
+    def keys(value, path=""):
+        if isinstance(value, dict):
+            return {key for name in value for key in {f"{path}.{name}", *keys(value[name], name)}}
+        return keys(value[0], path) if isinstance(value, list) and value else set()
+
+    cli(*PLAIN, "--out", tmp_path)
+    sample = DATA / "formats" / "result-1"
+    old, new = (json.loads((folder / "result.json").read_text()) for folder in (sample, tmp_path))
+    assert keys(old) <= keys(new)
+    for table in sample.glob("*.csv"):
+        assert set(pd.read_csv(table)) <= set(pd.read_csv(tmp_path / table.name))
+    saved = pd.read_csv(tmp_path / "prices.csv")["price"].tolist()
+    assert saved == pytest.approx([row["price"] for row in old["prices"]])
+
+
+def test_out_replaces_a_result_but_nothing_else(cli, tmp_path):
+    assert [cli(*PLAIN, "--out", tmp_path / "a" / "b").code for _ in range(2)] == [0, 0]
+    (tmp_path / "units.csv").write_text("mine")
+    end = cli(*PLAIN, "--out", tmp_path)
+    assert (end.code, (tmp_path / "units.csv").read_text()) == (2, "mine")
+    assert "units.csv: would be overwritten" in end.err
+
+
+def test_a_market_that_does_not_clear_exits_with_1(cli, tmp_path):
+    path = tmp_path / "short.m"
+    path.write_text((SMALL_CASES / "plain.m").read_text().replace("190", "400"))
+    end = cli("run", path, "--runtime", "inline", "--check")
+    assert end.code == 1
+    assert "of load cannot be served" in end.out
+    assert "central solve: infeasible" in end.out
+    assert cli(*PLAIN, "--max-rounds", "3").code == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nowhere.m"], "nowhere.m"),
+        (["case5", "--method", "newton"], "interior"),
+        (["case9", "--gencos", "0"], "gencos must be"),
+        (["case9", "--dsos", "some"], "dsos must be"),
+        (["case9", "--actors", "0"], "actors must be"),
+        (["case9", "--runtime", "mpi"], "unknown runtime"),
+        (["case9", "--seed", "-1"], "seed must be"),
+        (["case9", "--step-rule", "sqrt"], "belongs to subgradient"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(cli, arguments, message):
+    end = cli("run", *arguments)
+    assert (end.code, end.out, end.err.count("\n")) == (2, "", 1)
+    assert message in end.err
+
+
+def test_list(cli):
+    text = cli("list").out
+    for name in ("case118", "case2383wp", "pglib_opf_case5_pjm", "interior", "admm"):
+        assert name in text
+    assert "case30" in json.loads(cli("list", "--json").out)["scenarios"]["built-in"]
+
+
+def test_a_terminal_gets_a_progress_line():
+    reader, terminal = pty.openpty()
+    arguments = ["run", "case30", "--runtime", "inline", "--json"]
+    environment = os.environ | {"TERM": "xterm"}
+    end = subprocess.run(
+        [*COMMAND, *arguments], stdout=subprocess.PIPE, stderr=terminal, env=environment
+    )
+    assert f"round {json.loads(end.stdout)['rounds'] - 1}  error" in os.read(reader, 65536).decode()
+
+
+@pytest.mark.parametrize(
+    ("module", "heavy"),
+    [
+        ("tatonne.cli.app", {"ray", "cvxpy", "pandas", "numpy"}),
+        ("tatonne.runtime.host", {"cvxpy", "pandas", "scipy", "tatonne.coordinator"}),
+    ],
+)
+def test_help_and_actors_stay_light(module, heavy):
+    script = f"import sys, {module}; print(*sys.modules)"
+    assert not heavy & set(
+        subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    )
