@@ -9,15 +9,17 @@ if TYPE_CHECKING:
     from tatonne.clearing import clear
     from tatonne.report.result import Result
     from tatonne.scenarios.catalogue import load
+    from tatonne.scenarios.folders.read import from_tables
     from tatonne.scenarios.scenario import Scenario
 
-__all__ = ["InputError", "Result", "Scenario", "clear", "load"]
+__all__ = ["InputError", "Result", "Scenario", "clear", "from_tables", "load"]
 
 # Imported on first use, so that actors and `tatonne --help` stay light.
 _HOMES = {
     "Result": "tatonne.report.result",
     "Scenario": "tatonne.scenarios.scenario",
     "clear": "tatonne.clearing",
+    "from_tables": "tatonne.scenarios.folders.read",
     "load": "tatonne.scenarios.catalogue",
 }
 

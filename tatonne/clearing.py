@@ -7,6 +7,8 @@ from contextlib import closing
 from dataclasses import asdict
 from numbers import Integral, Real
 
+import numpy as np
+
 from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.loop import Progress, coordinate
 from tatonne.coordinator.methods.registry import choose
@@ -14,6 +16,7 @@ from tatonne.coordinator.verdict import Status
 from tatonne.errors import InputError, ProtocolError
 from tatonne.protocol.messages import Disclosure
 from tatonne.report import tables
+from tatonne.report.flows import flows
 from tatonne.report.result import Result, Seconds
 from tatonne.runtime.launch import launch
 from tatonne.scenarios.scenario import Scenario
@@ -58,10 +61,10 @@ def clear(
         cost=cost,
         welfare=welfare,
         errors=asdict(outcome.check) if outcome.check else None,
-        prices=tables.prices(market, outcome),
+        prices=tables.prices(market, outcome.point.price if outcome.point else np.zeros(0)),
         dispatch=tables.dispatch(market, outcome),
         units=tables.units(market, disclosures),
-        flows=tables.flows(market, outcome),
+        flows=flows(market, outcome, disclosures),
         shortfall=tables.shortfall(market, outcome),
         participants=tables.participants(market, outcome, running.locations, disclosures),
         history=tables.history(outcome),

@@ -19,6 +19,7 @@ class ProtocolError(TatonneError):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of a few."""
     known = list(known)
-    if near := get_close_matches(word.lower(), known, n=1):
-        return f"; did you mean {near[0]!r}?"
+    lowered = {name.lower(): name for name in known}
+    if near := get_close_matches(word.lower(), lowered, n=1):
+        return f"; did you mean {lowered[near[0]]!r}?"
     return f"; expected one of {', '.join(known)}" if 0 < len(known) <= 15 else ""

@@ -85,7 +85,15 @@ def test_bad_input_exits_with_2_and_one_line(cli, arguments, message):
 
 def test_list(cli):
     text = cli("list").out
-    for name in ("case118", "case2383wp", "pglib_opf_case5_pjm", "interior", "admm"):
+    for name in (
+        "case118",
+        "gas13",
+        "auction",
+        "case2383wp",
+        "pglib_opf_case5_pjm",
+        "interior",
+        "admm",
+    ):
         assert name in text
     assert "case30" in json.loads(cli("list", "--json").out)["scenarios"]["built-in"]
 

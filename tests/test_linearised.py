@@ -8,7 +8,8 @@ import tatonne
 from tatonne.coordinator.linearised import LinearisedMarket
 from tatonne.coordinator.market import Listing
 from tatonne.coordinator.totals import Replies
-from tatonne.protocol.sensitivity import Dense, Diagonal, Implicit, Matrix, Sparse
+from tatonne.protocol.matrix import Matrix
+from tatonne.protocol.sensitivity import Dense, Diagonal, Implicit, Sparse
 
 
 @pytest.mark.parametrize("asymmetry", [0, 2])

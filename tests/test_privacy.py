@@ -21,9 +21,9 @@ def with_costs(seed):
 def coefficients_in(data, scenario):
     """The coefficients that occur in these bytes, with either sign or byte order, or doubled."""
     models = [private.model for private in scenario.private]
-    secrets = {float(value) for m in models for value in (*m.linear, *m.quadratic, m.constant)} - {
-        0
-    }
+    secrets = {
+        float(value) for m in models for value in (*m.linear, *m.hessian.value / 2, m.constant)
+    } - {0}
     return {
         secret
         for secret in secrets

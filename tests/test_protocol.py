@@ -13,7 +13,8 @@ from tatonne.errors import ProtocolError
 from tatonne.protocol import codec
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode
-from tatonne.protocol.sensitivity import Dense, Diagonal, Implicit, Matrix, Sparse
+from tatonne.protocol.matrix import Matrix
+from tatonne.protocol.sensitivity import Dense, Diagonal, Implicit, Sparse
 
 TWO = np.array([1.0, 2.0])
 SQUARE = Matrix((2, 2), np.array([0, 1]), np.array([1, 1]), TWO)

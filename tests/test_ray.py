@@ -76,3 +76,17 @@ def test_ray_keeps_to_loopback_and_ctrl_c_ends_everything(moment):
     assert (process.returncode, errors.strip()) == (130, "")
     _, alive = psutil.wait_procs(children, timeout=10)
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_gas13_has_an_actor_for_each_supplier_and_the_tso():
+    result = tatonne.clear(tatonne.load("gas13"))
+    assert prices(result).tolist() == prices(clear("gas13")).tolist()
+    assert result.participants.groupby("kind")["pid"].nunique().to_dict() == {
+        "supplier": 12, "consumer": 1, "tso": 1
+    }  # fmt: skip
+
+
+def test_rounds_with_only_some_participants():
+    on_ray = tatonne.clear(tatonne.load("gas3-cost-split"), "auction", actors=3)
+    assert on_ray.status == "converged"
+    assert prices(on_ray).tolist() == prices(clear("gas3-cost-split", "auction")).tolist()

@@ -14,11 +14,11 @@ class Endpoint:
         self._participant = private.participant()
         self._run = ""
         self._round = 0
-        self._last_exchange = (b"", b"")
+        self._last_exchange: tuple[bytes | None, bytes] = (None, b"")
 
     def handle(self, data: bytes) -> bytes:
         """The reply to one announcement."""
-        if data and data == self._last_exchange[0]:
+        if data == self._last_exchange[0]:
             return self._last_exchange[1]
         try:
             announcement = self._accept(data)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from tatonne.agents.participant import Participant
-from tatonne.agents.units import UnitOwner, Units
+from tatonne.agents.program import Program
+from tatonne.agents.roles import Shipping, Topology
+from tatonne.agents.separable import SeparableParticipant
 from tatonne.protocol.fields import Count, Flag, Record, Text
 
 
@@ -13,9 +15,22 @@ class Private(Record):
 
     name: Text
     goods: Count
-    model: Units
+    model: Program
+    role: Shipping | Topology | None = None
     discloses: Flag = True
 
     def participant(self) -> Participant:
-        """A fresh participant with this model."""
-        return UnitOwner(self.model, self.goods)
+        """A fresh participant. Imports are late, so that simple actors never load a solver."""
+        if isinstance(self.role, Shipping):
+            from tatonne.agents.supplier import Supplier
+
+            return Supplier(self.model, self.role)
+        if isinstance(self.role, Topology):
+            from tatonne.agents.tso import Tso
+
+            return Tso(self.model, self.role)
+        if self.model.separable:
+            return SeparableParticipant(self.model)
+        from tatonne.agents.general import GeneralParticipant
+
+        return GeneralParticipant(self.model)

@@ -9,6 +9,7 @@ import typer
 
 from tatonne.cli.listing import list_all
 from tatonne.cli.run import run
+from tatonne.cli.scenarios import init, validate
 from tatonne.errors import InputError, TatonneError
 
 app = typer.Typer(
@@ -18,6 +19,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(run)
+app.command()(init)
+app.command()(validate)
 app.command("list")(list_all)
 
 

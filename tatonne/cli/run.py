@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 
 def run(
-    scenario: Annotated[str, Argument(help="A name from `tatonne list`, or a .m or .mat file.")],
+    scenario: Annotated[
+        str, Argument(help="A name from `tatonne list`, a scenario folder, or a .m or .mat file.")
+    ],
     method: Annotated[str, Option(metavar="NAME", help="See `tatonne list`.")] = "interior",
     runtime: Annotated[str, Option(metavar="ray|inline", help="Where participants run.")] = "ray",
     actors: Annotated[
@@ -45,6 +47,9 @@ def run(
     penalty: Annotated[
         float | None, Option(metavar="X", help="admm: the starting penalty.  [default: 1]")
     ] = None,
+    variant: Annotated[
+        int | None, Option(metavar="1|2|3", help="auction: how transport is priced.  [default: 3]")
+    ] = None,
     check: Annotated[bool, Option("--check", help="Compare with a central CVXPY solve.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[
@@ -63,7 +68,12 @@ def run(
     )
     if out:
         prepare_folder(out)
-    options = {"step_rule": step_rule, "step_size": step_size, "penalty": penalty}
+    options = {
+        "step_rule": step_rule,
+        "step_size": step_size,
+        "penalty": penalty,
+        "variant": variant,
+    }
     with progress_line() as on_progress:
         result = tatonne.clear(
             loaded,

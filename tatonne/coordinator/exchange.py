@@ -1,22 +1,21 @@
 """Rounds: announcements out, checked replies in, and every byte counted."""
 
 import secrets
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
-from tatonne.coordinator.market import Listing, Market
+from tatonne.coordinator.market import Market
 from tatonne.coordinator.totals import Replies
 from tatonne.errors import ProtocolError
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode
+from tatonne.protocol.fields import restricted
 
 R = TypeVar("R", bound=m.Reply)
 
 Carrier = Callable[[Sequence[bytes]], Sequence[bytes]]
-"""Takes one announcement for each listed participant, and returns their replies."""
+"""Takes one announcement for each listed participant (b"" for none), and returns the replies."""
 
 
 @dataclass(frozen=True)
@@ -39,40 +38,51 @@ class Exchange:
         self._round = 0
 
     def ask(self, announcement: m.Announcement, expected: type[R]) -> Replies[R]:
-        """Hold one round. Each participant is told the entries for its own goods alone."""
-        sent = self._encode(announcement)
+        """Hold one round with the same announcement for everyone."""
+        return self.ask_each(self._to_all(announcement), expected)
+
+    def ask_each(
+        self, announcements: Mapping[int, m.Announcement], *expected: type
+    ) -> Replies[Any]:
+        """Hold one round with some participants, given by their places in the market's listings.
+
+        Per-good fields cover all goods; each participant is told the entries for its own alone.
+        """
+        sent = self._encode(announcements)
         received = self._carrier(sent)
         self.traffic = Traffic(
             self.traffic.rounds + 1,
-            self.traffic.messages + len(sent) + len(received),
+            self.traffic.messages + 2 * len(announcements),
             self.traffic.bytes + sum(map(len, sent)) + sum(map(len, received)),
         )
-        replies = self._decode(received, (expected,))
-        return Replies(self._market.listings, self._market.goods, replies)
+        return self._decode(received, announcements, expected)
 
-    def disclosures(self) -> list[m.Disclosure | m.Declined]:
+    def disclosures(self) -> Sequence[m.Disclosure | m.Declined]:
         """Ask for the private results. This follows the clearing and is not counted in it."""
-        received = self._carrier(self._encode(m.AskDisclosure()))
-        return self._decode(received, (m.Disclosure, m.Declined))
+        announcements = self._to_all(m.AskDisclosure())
+        received = self._carrier(self._encode(announcements))
+        return self._decode(received, announcements, (m.Disclosure, m.Declined)).each
 
-    def _encode(self, announcement: m.Announcement) -> list[bytes]:
+    def _to_all(self, announcement: m.Announcement) -> dict[int, m.Announcement]:
+        return dict.fromkeys(range(len(self._market.listings)), announcement)
+
+    def _encode(self, announcements: Mapping[int, m.Announcement]) -> list[bytes]:
         self._round += 1
-        per_good = {k: v for k, v in vars(announcement).items() if isinstance(v, np.ndarray)}
+        sent = [b""] * len(self._market.listings)
+        for k, announcement in announcements.items():
+            personal = restricted(announcement, self._market.listings[k].goods)
+            sent[k] = encode(Message(self._run, self._round, COORDINATOR, personal))
+        return sent
 
-        def personal(listing: Listing) -> m.Announcement:
-            own = {name: values[listing.goods] for name, values in per_good.items()}
-            return replace(announcement, **own)  # type: ignore[type-var]
-
-        return [
-            encode(Message(self._run, self._round, COORDINATOR, personal(listing)))
-            for listing in self._market.listings
+    def _decode(
+        self, received: Sequence[bytes], asked: Collection[int], expected: tuple[type, ...]
+    ) -> Replies[Any]:
+        listings = [self._market.listings[k] for k in asked]
+        replies: list[Any] = [
+            self._check(decode(received[k], listing.name, len(listing.goods)), expected)
+            for k, listing in zip(asked, listings, strict=True)
         ]
-
-    def _decode(self, received: Sequence[bytes], expected: tuple[type, ...]) -> list[Any]:
-        return [
-            self._check(decode(data, listing.name, len(listing.goods)), expected)
-            for listing, data in zip(self._market.listings, received, strict=True)
-        ]
+        return Replies(listings, self._market.goods, replies)
 
     def _check(self, message: Message, expected: tuple[type, ...]) -> m.Announcement | m.Reply:
         body, refused = message.body, f"refused a message from {message.sender}"

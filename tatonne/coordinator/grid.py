@@ -29,6 +29,14 @@ class Grid:
     loss: Floats
     fixed_loss: Floats
 
+    @classmethod
+    def lossless(
+        cls, names: tuple[str, ...], start: Ints, end: Ints, reactance: Floats, capacity: Floats
+    ) -> "Grid":
+        """Lines with no losses or phase shifts, and the same limit both ways."""
+        nothing = np.zeros(len(names))
+        return cls(names, start, end, reactance, nothing, -capacity, capacity, nothing, nothing)
+
     def network(self, nodes: int) -> Network:
         """The grid's sparse equations. Its variables are angles, then directly set flows."""
         leaves, arrives = selection(self.start, nodes), selection(self.end, nodes)

@@ -8,14 +8,12 @@ from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Point
-from tatonne.coordinator.session import OutOfRounds, Patience, Session, Stalled
+from tatonne.coordinator.session import Infeasible, OutOfRounds, Patience, Session, Stalled
 from tatonne.coordinator.shortfall import Shortfall, least_shortfall, network_is_consistent
 from tatonne.coordinator.verdict import Check, Status, check
 from tatonne.errors import ProtocolError
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
-
-_PATIENCE = 200  # rounds without progress after which any method's market is tested for feasibility
 
 
 @dataclass(frozen=True)
@@ -43,10 +41,6 @@ class Outcome:
     seconds: float = 0.0
 
 
-class _Infeasible(Exception):
-    """No prices can clear the market."""
-
-
 def coordinate(
     market: Market,
     method: Method,
@@ -62,7 +56,7 @@ def coordinate(
     outcome = run.outcome
     try:
         outcome.status, outcome.message = run.to_verdict(method)
-    except _Infeasible as reason:
+    except Infeasible as reason:
         outcome.status, outcome.message = Status.INFEASIBLE, str(reason)
         outcome.point = outcome.flows = outcome.supply = outcome.check = None
     except ProtocolError as error:
@@ -97,13 +91,13 @@ class _Run:
 
     def _search(self, method: Method) -> None:
         """Return once the final check is passed. Failed checks are repeated ever less often."""
-        session, patience = self._session, Patience(_PATIENCE)
+        session, patience = self._session, Patience(method.patience)
         next_check, wait = 0, 1
         try:
             for step, iterate in enumerate(method.search(session)):
                 self.outcome.point = iterate.point
                 self._record(iterate.error)
-                if iterate.error <= session.tolerance and step >= next_check:
+                if iterate.ready and iterate.error <= session.tolerance and step >= next_check:
                     if self._confirm():
                         return
                     next_check, wait = step + wait, min(2 * wait, 50)
@@ -136,11 +130,11 @@ class _Run:
             return
         self._feasibility_tested = True
         if not network_is_consistent(self._session.network):
-            raise _Infeasible("the grid's own limits and phase shifts contradict each other")
+            raise Infeasible("the grid's own limits and phase shifts contradict each other")
         try:
             shortfall = least_shortfall(self._session)
         except Stalled:
             return  # nothing is proved either way, so the method's own verdict will stand
         if shortfall:
             self.outcome.shortfall = shortfall
-            raise _Infeasible(shortfall.describe(self._session.market))
+            raise Infeasible(shortfall.describe(self._session.market))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import vstack
+from scipy.sparse import eye_array, kron, vstack
 
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix
 
@@ -36,6 +36,25 @@ class Network:
     def goods(self) -> int:
         """The number of goods."""
         return len(self.base_withdrawal)
+
+    def repeated(self, hours: Floats) -> "Network":
+        """This network in each of several periods, with its rates turned into quantities."""
+        if hours.tolist() == [1]:
+            return self
+        periods = len(hours)
+        first_good = self.goods * np.arange(periods)[:, None]
+        return Network(
+            withdrawal=kron(eye_array(periods), self.withdrawal, format="csr"),
+            base_withdrawal=np.outer(hours, self.base_withdrawal).ravel(),
+            law=kron(eye_array(periods), self.law, format="csr"),
+            law_target=np.outer(hours, self.law_target).ravel(),
+            flow=kron(eye_array(periods), self.flow, format="csr"),
+            base_flow=np.outer(hours, self.base_flow).ravel(),
+            lower=np.outer(hours, self.lower).ravel(),
+            upper=np.outer(hours, self.upper).ravel(),
+            anchor=np.where(self.anchor < 0, -1, self.anchor + first_good).ravel(),
+            cost=np.tile(self.cost, periods),
+        )
 
     def at_rest(self) -> "Point":
         """The point at which all prices and variables are zero."""

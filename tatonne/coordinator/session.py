@@ -1,7 +1,8 @@
 """What a method works with, and the ways in which it can end."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.market import Market
@@ -20,6 +21,10 @@ class Stalled(Exception):
     """The method can go no further. The message says why."""
 
 
+class Infeasible(Exception):
+    """No prices can clear the market. The message says why."""
+
+
 @dataclass(frozen=True)
 class Iterate:
     """Where a method stands after a round.
@@ -31,6 +36,8 @@ class Iterate:
     point: Point
     error: float
     stuck: bool = False
+    ready: bool = True
+    """False while the participants do not hold the allocation that belongs to this point."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +52,17 @@ class Session:
 
     def ask(self, announcement: Announcement, expected: type[R]) -> Replies[R]:
         """Hold one round. Per-good fields of the announcement cover all goods of the market."""
+        self._need_round()
+        return self.exchange.ask(announcement, expected)
+
+    def ask_each(self, announcements: Mapping[int, Announcement], *expected: type) -> Replies[Any]:
+        """Hold one round with some participants, given by their places in the market's listings."""
+        self._need_round()
+        return self.exchange.ask_each(announcements, *expected)
+
+    def _need_round(self) -> None:
         if self.exchange.traffic.rounds + 1 >= self.max_rounds:
             raise OutOfRounds
-        return self.exchange.ask(announcement, expected)
 
 
 class Patience:

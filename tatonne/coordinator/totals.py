@@ -36,16 +36,16 @@ class TotalSensitivity:
 
 
 class Replies(Generic[R]):
-    """One round's replies, in the order of the market's listings."""
+    """One round's replies, with the listings of those who were asked."""
 
     def __init__(self, listings: Sequence[Listing], goods: int, replies: Sequence[R]) -> None:
         self.each = replies
-        self._listings = listings
+        self.listings = listings
         self._goods = goods
 
     def by_good(self, vectors: Iterable[Floats]) -> Floats:
         """Add up one per-good vector from each participant."""
-        goods = np.concatenate([listing.goods for listing in self._listings])
+        goods = np.concatenate([listing.goods for listing in self.listings])
         return sum_by(goods, np.concatenate(list(vectors)), self._goods)
 
     def sensitivity(self, forms: Iterable[AnyForm | None]) -> TotalSensitivity:
@@ -53,7 +53,7 @@ class Replies(Generic[R]):
         size = self._goods
         diagonal = np.zeros(size)
         parts = [(np.arange(size), np.arange(size), diagonal)]
-        for listing, form in zip(self._listings, forms, strict=True):
+        for listing, form in zip(self.listings, forms, strict=True):
             goods = listing.goods
             match form:
                 case Diagonal(value):

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tatonne.experiments.central import solve_centrally
 from tatonne.report.result import Result
+from tatonne.report.tables import prices as price_table
 from tatonne.scenarios.scenario import Scenario
 
 
@@ -26,5 +25,6 @@ def agreement(scenario: Scenario, result: Result) -> Agreement:
     if central.cost is not None and result.cost is not None:
         cost_error = abs(result.cost - central.cost) / max(abs(central.cost), 1.0)
     if central.price is not None and len(result.prices):
-        price_error = float(np.abs(result.prices["price"].to_numpy() - central.price).max())
+        expected = price_table(scenario.market, central.price)["price"]
+        price_error = float((result.prices["price"] - expected).abs().max())
     return Agreement(central.status, central.cost, cost_error, price_error)

@@ -12,7 +12,8 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import diags_array
 
-from tatonne.agents.units import Units
+from tatonne.agents.problem import Problem
+from tatonne.agents.program import Program
 from tatonne.coordinator.grid import Grid
 from tatonne.numerics.arrays import Floats
 from tatonne.numerics.sparse import selection
@@ -29,6 +30,7 @@ class Central:
     status: str
     cost: float | None = None
     price: Floats | None = None
+    supply: list[Floats] | None = None
     seconds: float | None = None
 
 
@@ -43,17 +45,19 @@ def solve_centrally(scenario: Scenario) -> Central:
 
 
 def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
-    """Minimise cost less utility, subject to the grid, with one of CVXPY's solvers."""
+    """Minimise cost less utility, with Cournot firms' extra terms, with one of CVXPY's solvers."""
     market = scenario.market
     constraints: list[Any] = []
-    supply = objective = cost = cp.Constant(0.0)
+    supply = objective = cp.Constant(0.0)
+    choices = []
     for listing, private in zip(market.listings, scenario.private, strict=True):
-        units = private.model
-        output, own_cost = _blocks(units, constraints)
-        supply += selection(listing.goods[units.good], market.goods).T @ output
-        objective += own_cost
-        cost += own_cost if units.role == "supply" else 0.0
-    balance = _withdrawal(market.grid, len(market.nodes), constraints) - supply == 0
+        x, own_objective = _program(private.model, constraints)
+        delivered = private.model.delivery.sparse() @ x + private.model.base_supply / _BASE
+        supply += selection(listing.goods, market.goods).T @ delivered
+        objective += own_objective
+        choices.append((private.model, x))
+    withdrawals = [_withdrawal(market.grid, market.places, h, constraints) for h in market.hours]
+    balance = cp.hstack(withdrawals) - supply == 0
 
     problem = cp.Problem(cp.Minimize(objective), [balance, *constraints])
     try:
@@ -63,41 +67,43 @@ def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
     except cp.SolverError:
         return Central("failed")
     status, seconds = _STATUS.get(problem.status, "stalled"), problem.solver_stats.solve_time
-    if cost.value is None or balance.dual_value is None or status == "infeasible":
+    if balance.dual_value is None or status == "infeasible":
         return Central(status, seconds=seconds)
-    price = np.atleast_1d(balance.dual_value)
-    return Central(status, _BASE * float(cost.value), price, seconds)
+    cost = sum(program.disclose(_BASE * x.value).cost for program, x in choices)
+    supplies = [program.supply(_BASE * x.value) for program, x in choices]
+    return Central(status, cost, np.atleast_1d(balance.dual_value), supplies, seconds)
 
 
-def _blocks(units: Units, constraints: list[Any]) -> tuple[Any, Any]:
-    """The output and cost of some units. Fixed blocks are constants, not variables."""
-    movable = np.flatnonzero(units.lower < units.upper)
-    fixed = np.where(units.lower < units.upper, 0.0, units.lower)
-    cost = (units.constant + fixed @ (units.linear + units.quadratic * fixed)) / _BASE
-    if not len(movable):
-        return fixed / _BASE, cost
-    moved = _bounded(units.lower[movable], units.upper[movable], constraints)
-    cost += units.linear[movable] @ moved
-    if units.quadratic[movable].any():
-        cost += _BASE * units.quadratic[movable] @ cp.square(moved)
-    return fixed / _BASE + selection(movable, len(fixed)).T @ moved, cost
+def _program(program: Program, constraints: list[Any]) -> tuple[Any, Any]:
+    """A participant's variables and objective. Fixed variables are constants."""
+    problem = Problem(program)
+    fixed = cp.Constant(problem.whole(np.zeros(len(problem.lower))) / _BASE)
+    if not len(problem.lower):
+        return fixed, 0.0
+    x = _bounded(problem.lower, problem.upper, constraints)
+    if len(problem.target):
+        constraints.append(problem.equality @ x == problem.target / _BASE)
+    objective = problem.linear @ x
+    if problem.curvature.nnz:
+        objective += cp.quad_form(x, _BASE / 2 * problem.curvature, assume_PSD=True)
+    return fixed + selection(np.flatnonzero(problem.movable), fixed.size).T @ x, objective
 
 
-def _withdrawal(grid: Grid, nodes: int, constraints: list[Any]) -> Any:
-    """What the lines take from each node."""
+def _withdrawal(grid: Grid, nodes: int, hours: float, constraints: list[Any]) -> Any:
+    """What the lines take from each node in one period."""
     if not grid.names:
         return np.zeros(nodes)
-    flow = _bounded(grid.lower, grid.upper, constraints)
+    flow = _bounded(hours * grid.lower, hours * grid.upper, constraints)
     leaves, arrives = selection(grid.start, nodes), selection(grid.end, nodes)
     if len(ac := np.flatnonzero(~np.isnan(grid.reactance))):
         angle = cp.Variable(nodes)
         constraints += [
             cp.multiply(_BASE * grid.reactance[ac], flow[ac])
-            == (leaves - arrives)[ac] @ angle - grid.shift[ac],
+            == (leaves - arrives)[ac] @ angle - hours * grid.shift[ac],
             angle[grid.reference_nodes(nodes)] == 0,
         ]
     carried = (leaves - diags_array(1 - grid.loss) @ arrives).T @ flow
-    return carried + arrives.T @ grid.fixed_loss / _BASE
+    return carried + hours * (arrives.T @ grid.fixed_loss) / _BASE
 
 
 def _bounded(lower: Floats, upper: Floats, constraints: list[Any]) -> Any:

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
-from tatonne.numerics.arrays import Ints, SparseMatrix
+from tatonne.numerics.arrays import Bools, Floats, Ints, SparseMatrix
 
 
 def selection(columns: Ints, width: int) -> SparseMatrix:
@@ -17,3 +17,16 @@ def islands(start: Ints, end: Ints, nodes: int) -> Ints:
     """A number for each node, shared by the nodes that these edges connect."""
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(nodes, nodes))
     return connected_components(graph, directed=False)[1]
+
+
+def cheapest_paths(start: Ints, end: Ints, nodes: int, origins: Ints, cost: Floats) -> Floats:
+    """The least cost along one-way edges from each origin (row) to each node, or infinity."""
+    order = np.argsort(cost, kind="stable")
+    edges = order[np.unique((start * nodes + end)[order], return_index=True)[1]]  # no parallels
+    graph = csr_array((cost[edges], (start[edges], end[edges])), shape=(nodes, nodes))
+    return dijkstra(graph, indices=origins).reshape(-1, nodes)
+
+
+def reachable(start: Ints, end: Ints, nodes: int, origins: Ints) -> Bools:
+    """For each origin (row), the nodes to which these one-way edges lead from it."""
+    return np.isfinite(cheapest_paths(start, end, nodes, origins, np.ones(len(start))))

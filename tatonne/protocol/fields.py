@@ -1,6 +1,8 @@
 """The field types of messages. Each is checked when a message is decoded."""
 
-from typing import Annotated, Any
+from dataclasses import fields, replace
+from functools import cache
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field, PlainValidator, ValidationInfo
@@ -59,3 +61,17 @@ Share = Annotated[Number, Field(gt=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
 Flag = Annotated[bool, Field(strict=True)]
 Text = Annotated[str, Field(strict=True, max_length=2000)]
+
+R = TypeVar("R", bound=Record)
+
+
+def restricted(record: R, goods: Ints) -> R:
+    """The record with each per-good field cut down to these goods."""
+    whole: Any = record
+    names = _per_good_fields(whole.__class__)
+    return replace(whole, **{name: getattr(record, name)[goods] for name in names})
+
+
+@cache
+def _per_good_fields(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind) if field.type is PerGood)

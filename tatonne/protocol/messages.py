@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 from tatonne.protocol.fields import (
     Amount,
+    Bounds,
     Count,
     Flag,
+    Indices,
     Number,
     PerGood,
     Positive,
@@ -18,6 +20,7 @@ from tatonne.protocol.fields import (
     Text,
     Vector,
 )
+from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.sensitivity import Sensitivity
 
 
@@ -105,6 +108,70 @@ class Reach(Reply):
 
 
 @dataclass(frozen=True)
+class CappedQuote(Announcement):
+    """What is your best response, if you may book at most `cap` of these links among your goods?"""
+
+    price: PerGood
+    capped: Indices
+    cap: Vector
+
+
+@dataclass(frozen=True)
+class CappedOffer(Reply):
+    """The answer to a `CappedQuote`, with what one more unit of each capped link is worth."""
+
+    supply: PerGood
+    cap_value: PerGood
+
+
+@dataclass(frozen=True)
+class CarriageQuote(Announcement):
+    """What would you sell, if the TSO carried it? `carriage` is a price for each origin (row) and
+    each node at which you sell (column). The prices of links do not count."""
+
+    price: PerGood
+    carriage: Vector
+
+
+@dataclass(frozen=True)
+class Shipments(Reply):
+    """The answer to a `CarriageQuote`: sales, and the quantities to carry, ordered as asked."""
+
+    supply: PerGood
+    shipped: Vector
+
+
+@dataclass(frozen=True)
+class Route(Announcement):
+    """TSO: carry these consignments (rows: net injections by node) at least cost. Ignore your
+    capacities, and add these congestion rents to your costs."""
+
+    consignments: Matrix
+    rent: PerGood
+
+
+@dataclass(frozen=True)
+class Assign(Announcement):
+    """Take these bookings of links as yours: positive for the TSO, negative for a supplier."""
+
+    supply: PerGood
+
+
+@dataclass(frozen=True)
+class LinkReport(Reply):
+    """The TSO's answer to `Route` or `Assign`. A capacity of 0 is unlimited.
+
+    After `Route`, `routes` has a row of link flows for each consignment.
+    """
+
+    supply: PerGood
+    marginal_cost: PerGood
+    capacity: PerGood
+    marginal_cost_when_full: PerGood
+    routes: Vector | None = None
+
+
+@dataclass(frozen=True)
 class Confirm(Announcement):
     """Are you content with what you last chose, at these prices?"""
 
@@ -127,10 +194,11 @@ class AskObligation(Announcement):
 
 @dataclass(frozen=True)
 class Obligation(Reply):
-    """The answer to `AskObligation`. Both amounts are positive or zero."""
+    """The answer to `AskObligation`. `possible` is false if own limits contradict each other."""
 
     must_buy: PerGood
     must_sell: PerGood
+    possible: Flag = True
 
 
 @dataclass(frozen=True)
@@ -140,16 +208,19 @@ class AskDisclosure(Announcement):
 
 @dataclass(frozen=True)
 class Disclosure(Reply):
-    """Private results, which no method reads. `utility` is None where demand has no valuation."""
+    """Private results, which no method reads.
+
+    `utility` is None where demand has no valuation. `output` and `level` have a row of periods for
+    each unit and each store. Only a TSO gives a `capacity`, for each of its goods.
+    """
 
     cost: Number
     utility: Number | None
     unit: tuple[Text, ...]
     output: Vector
-
-    def __post_init__(self) -> None:
-        if len(self.unit) != len(self.output):
-            raise ValueError("has unequal numbers of units and outputs")
+    store: tuple[Text, ...] = ()
+    level: Vector | None = None
+    capacity: Bounds | None = None
 
 
 @dataclass(frozen=True)

@@ -2,70 +2,48 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tatonne.coordinator.loop import Outcome, Progress
 from tatonne.coordinator.market import Market
-from tatonne.numerics.arrays import Ints, dot
+from tatonne.numerics.arrays import Floats, Ints, dot
 from tatonne.protocol.messages import Disclosure
 
-_AT_LIMIT = 1e-4  # of the flow
-_NOTICEABLE = 1e-5  # of the highest price
 
-
-def prices(market: Market, outcome: Outcome) -> pd.DataFrame:
-    """The price of each good."""
-    price = outcome.point.price if outcome.point else np.zeros(0)
-    return _goods(market, np.arange(len(price))).assign(price=price)
+def prices(market: Market, price: Floats) -> pd.DataFrame:
+    """The price at each node. A gas network's nodes have one only where somebody trades."""
+    goods = _at_nodes(market, np.arange(len(price)))
+    if market.links.names:
+        goods = np.intersect1d(goods, np.concatenate([each.goods for each in market.listings]))
+    return _places(market, goods).assign(price=price[goods])
 
 
 def dispatch(market: Market, outcome: Outcome) -> pd.DataFrame:
-    """Each participant's net supply of each good that it trades."""
-    listings = market.listings if outcome.supply else ()
-    goods = np.concatenate([np.zeros(0, np.intp), *(listing.goods for listing in listings)])
-    table = _goods(market, goods).assign(quantity=np.concatenate(outcome.supply or [np.zeros(0)]))
-    table.insert(0, "participant", [each.name for each in listings for _ in each.goods])
+    """Each participant's net supply at each node where it trades."""
+    names, goods, supply = _trades(market, outcome)
+    at_node = goods % market.places < len(market.nodes)
+    goods = goods[at_node]
+    table = _places(market, goods).assign(quantity=supply[at_node] / _hours(market, goods))
+    table.insert(0, "participant", names[at_node])
     return table
 
 
 def units(market: Market, disclosures: Sequence[Disclosure | None]) -> pd.DataFrame:
-    """The output of each unit whose owner disclosed it."""
-    rows = [
-        (listing.name, unit, "1", "1", output)
-        for listing, disclosure in zip(market.listings, disclosures, strict=True)
-        if disclosure
-        for unit, output in zip(disclosure.unit, disclosure.output.tolist(), strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["participant", "unit", "period", "state", "quantity"])
-
-
-def flows(market: Market, outcome: Outcome) -> pd.DataFrame:
-    """Each line's flow, with its limit in that direction."""
-    grid, nodes = market.grid, np.array(market.nodes, dtype=object)
-    if outcome.point is None or outcome.flows is None:
-        flow = shadow_price = np.zeros(0)
-        noticeable = 0.0
-    else:
-        flow, shadow_price = outcome.flows, outcome.point.shadow_price
-        noticeable = _NOTICEABLE * max(np.abs(outcome.point.price).max(), 1e-3)
-    line = np.arange(len(flow))
-    lower, upper = grid.lower[line], grid.upper[line]
-    at_limit = np.minimum(flow - lower, upper - flow) <= _AT_LIMIT * np.maximum(np.abs(flow), 1)
-    congested = at_limit & (np.abs(shadow_price) > noticeable)
-    limit = np.where(np.where(congested, shadow_price, flow) >= 0, upper, lower)
-    return pd.DataFrame({
-        "line": np.array(grid.names, dtype=object)[line],
-        "from_node": nodes[grid.start[line]],
-        "to_node": nodes[grid.end[line]],
-        "period": "1",
-        "state": "1",
-        "flow": flow,
-        "limit": np.where(np.isfinite(limit), limit, np.nan),
-        "price": np.abs(shadow_price),
-        "congested": congested,
-    })  # fmt: skip
+    """The output of each unit whose owner disclosed it, and a store's level after each period."""
+    rows, periods = [], len(market.periods)
+    for listing, disclosure in zip(market.listings, disclosures, strict=True):
+        if disclosure:
+            stored = () if disclosure.level is None else disclosure.level.reshape(-1, periods)
+            levels, none = dict(zip(disclosure.store, stored, strict=True)), [np.nan] * periods
+            outputs = disclosure.output.reshape(-1, periods).tolist()
+            for unit, output in zip(disclosure.unit, outputs, strict=True):
+                series = zip(market.periods, output, levels.get(unit, none), strict=True)
+                rows += [(listing.name, unit, period, "1", *values) for period, *values in series]
+    columns = ["participant", "unit", "period", "state", "quantity", "level"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def shortfall(market: Market, outcome: Outcome) -> pd.DataFrame:
@@ -73,7 +51,8 @@ def shortfall(market: Market, outcome: Outcome) -> pd.DataFrame:
     missing = outcome.shortfall
     amounts = np.array([missing.unserved, missing.unabsorbed]) if missing else np.zeros((2, 0))
     goods = np.flatnonzero(amounts.any(axis=0))
-    return _goods(market, goods).assign(unserved=amounts[0, goods], unabsorbed=amounts[1, goods])
+    unserved, unabsorbed = amounts[:, goods] / _hours(market, goods)
+    return _places(market, goods).assign(unserved=unserved, unabsorbed=unabsorbed)
 
 
 def participants(
@@ -101,6 +80,25 @@ def history(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame([asdict(step) for step in outcome.history], columns=columns)
 
 
-def _goods(market: Market, goods: Ints) -> pd.DataFrame:
-    nodes = np.array(market.nodes, dtype=object)
-    return pd.DataFrame({"node": nodes[goods], "period": "1", "state": "1"})
+def _trades(market: Market, outcome: Outcome) -> tuple[Any, Ints, Floats]:
+    """The participant, the good and the net supply of every trade."""
+    listings = market.listings if outcome.supply else ()
+    names = np.array([each.name for each in listings], dtype=object)
+    goods = np.concatenate([np.zeros(0, np.intp), *(each.goods for each in listings)])
+    supply = np.concatenate(outcome.supply or [np.zeros(0)])
+    return np.repeat(names, [len(each.goods) for each in listings]), goods, supply
+
+
+def _at_nodes(market: Market, goods: Ints) -> Ints:
+    return goods[goods % market.places < len(market.nodes)]
+
+
+def _hours(market: Market, goods: Ints) -> Floats:
+    return market.hours[goods // market.places]
+
+
+def _places(market: Market, goods: Ints) -> pd.DataFrame:
+    period, place = np.divmod(goods, market.places)
+    names = np.array([*market.nodes, *(f"link {name}" for name in market.links.names)], object)
+    periods = np.array(market.periods, dtype=object)
+    return pd.DataFrame({"node": names[place], "period": periods[period], "state": "1"})

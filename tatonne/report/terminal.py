@@ -37,15 +37,21 @@ def _tables(result: Result) -> Iterator[RenderableType]:
     cleared = result.status == "converged"
     if len(result.prices):
         title = "Nodal prices" if cleared else "Last prices (not an equilibrium)"
-        yield _table(title, result.prices, _PRICE_COLUMNS)
+        if result.prices["period"].nunique() == 1:
+            yield _table(title, result.prices.drop(columns="period"), _PRICE_COLUMNS)
+        else:
+            by_node = result.prices.groupby("period", sort=False)["price"]
+            spread = by_node.agg(lowest="min", highest="max").reset_index()
+            yield _table(f"{title}, by period", spread, _PRICE_COLUMNS // 2)
     if len(result.shortfall):
         yield _table("Shortfall", result.shortfall)
     if not cleared:
         return
-    totals = result.dispatch.groupby("participant", sort=False)["quantity"].sum()
-    people = result.participants.set_index("name").loc[totals.index]
-    dispatch = pd.DataFrame({"net supply": totals, "revenue": people["revenue"]})
-    yield _table("Dispatch", dispatch.assign(pid=people["pid"]).reset_index(names="participant"))
+    by_period = result.dispatch.groupby(["participant", "period"])["quantity"].sum()
+    supply = "net supply" if result.prices["period"].nunique() == 1 else "mean net supply"
+    people = result.participants.rename(columns={"name": "participant"})
+    people[supply] = people["participant"].map(by_period.groupby("participant").mean())
+    yield _table("Dispatch", people[["participant", supply, "revenue", "pid"]])
 
     congested = result.flows[result.flows["congested"]].drop(columns="congested")
     if len(congested):

@@ -21,17 +21,18 @@ class RayRuntime:
         self._names = [part.name for part in private]
         host = self._ray.remote(num_cpus=0)(Host)
         self._actors = [host.remote(pack(private[k::actors])) for k in range(actors)]
-        places = self._gather([actor.location.remote() for actor in self._actors])
+        places = self._gather({k: each.location.remote() for k, each in enumerate(self._actors)})
         self.locations: list[tuple[str, int]] = [places[k % actors] for k in range(len(private))]
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         count = len(self._actors)
-        calls = [
-            actor.answer_batch.remote(pack(announcements[k::count]))
+        calls = {
+            k: actor.answer_batch.remote(pack(announcements[k::count]))
             for k, actor in enumerate(self._actors)
-        ]
+            if any(announcements[k::count])
+        }
         replies = [b""] * len(announcements)
-        for k, batch in enumerate(self._gather(calls)):
+        for k, batch in zip(calls, self._gather(calls), strict=True):
             replies[k::count] = unpack(batch)
         return replies
 
@@ -39,12 +40,12 @@ class RayRuntime:
         for actor in self._actors:
             self._ray.kill(actor)
 
-    def _gather(self, calls: list[Any]) -> list[Any]:
+    def _gather(self, calls: dict[int, Any]) -> list[Any]:
         try:
-            return self._ray.get(calls)
+            return self._ray.get(list(calls.values()))
         except self._ray.exceptions.RayError:
-            lost = [k for k, call in enumerate(calls) if self._has_failed(call)]
-            names = [name for k in lost for name in self._names[k :: len(calls)]]
+            lost = [k for k, call in calls.items() if self._has_failed(call)]
+            names = [name for k in lost for name in self._names[k :: len(self._actors)]]
             raise ProtocolError(f"lost the process of {', '.join(names[:5])}") from None
 
     def _has_failed(self, call: Any) -> bool:

@@ -11,7 +11,7 @@ class Runtime(Protocol):
     """The host name and process id of each participant."""
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
-        """Deliver one announcement to each participant, and bring back the replies."""
+        """Deliver each participant's announcement (b"" for none), and bring back the replies."""
 
     def close(self) -> None:
         """End the participants."""

@@ -20,9 +20,9 @@ class Host:
         return socket.gethostname(), os.getpid()
 
     def answer(self, announcements: Sequence[bytes]) -> list[bytes]:
-        """One reply from each participant."""
+        """One reply from each participant. An empty announcement is none, and gets none."""
         pairs = zip(self._endpoints, announcements, strict=True)
-        return [endpoint.handle(announcement) for endpoint, announcement in pairs]
+        return [endpoint.handle(data) if data else b"" for endpoint, data in pairs]
 
     def answer_batch(self, batch: bytes) -> bytes:
         """`answer`, with both lists packed for one remote call."""

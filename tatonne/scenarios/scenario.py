@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from tatonne.agents.private import Private
-from tatonne.agents.units import Units
-from tatonne.coordinator.market import Listing, Market, Trait
+from tatonne.coordinator.market import Market
+from tatonne.scenarios.builder import Company
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,18 +21,7 @@ class Scenario:
         return f"<Scenario {self.name}: {nodes} nodes, {participants} participants>"
 
 
-Company = tuple[Listing, Private]
-
-
-def unit_owner(name: str, kind: str, units: Units) -> Company:
-    """Separate a company's public entry from its units, whose goods have the market's numbers."""
-    goods, own_number = np.unique(units.good, return_inverse=True)
-    holds = {Trait.FIXED: units.fixed, Trait.SINGLE_RESPONSE: units.strictly_convex}
-    traits = frozenset(trait for trait, true in holds.items() if true)
-    private = Private(name, len(goods), replace(units, good=own_number))
-    return Listing(name, kind, goods, traits), private
-
-
-def separate(companies: Sequence[Company]) -> tuple[tuple[Listing, ...], tuple[Private, ...]]:
-    """The public entries, and the private parts."""
-    return tuple(entry for entry, _ in companies), tuple(part for _, part in companies)
+def assemble(name: str, market: Market, companies: Sequence[Company]) -> Scenario:
+    """List the companies in the market, and keep their private parts apart."""
+    listed = replace(market, listings=tuple(listing for listing, _ in companies))
+    return Scenario(name, listed, tuple(private for _, private in companies))

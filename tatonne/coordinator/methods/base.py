@@ -9,7 +9,9 @@ from pydantic import BaseModel, ConfigDict
 from tatonne.coordinator.market import Market, Trait
 from tatonne.coordinator.session import Iterate, Session
 
-_LACKING = {Trait.SINGLE_RESPONSE: "needs strictly convex costs, and {name} has a linear cost"}
+_LACKING = {
+    Trait.SINGLE_RESPONSE: "needs strictly convex costs, and {name} has a linear cost",
+}
 
 
 class Method(BaseModel, ABC):
@@ -20,6 +22,8 @@ class Method(BaseModel, ABC):
     name: ClassVar[str]
     summary: ClassVar[str]
     max_rounds: ClassVar[int] = 1000
+    patience: ClassVar[int] = 200
+    """Iterates without a halving of the error, after which the market's feasibility is tested."""
     needs: ClassVar[tuple[Trait, ...]] = ()
     """The traits that every participant must have."""
 

@@ -10,14 +10,13 @@ from tatonne.coordinator.linearised import LinearisedMarket, Singular
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.session import Iterate, Patience, Session, Stalled
 from tatonne.coordinator.verdict import turnover
-from tatonne.numerics.arrays import largest
+from tatonne.numerics.arrays import Floats, largest
 from tatonne.numerics.barrier import Barrier
 from tatonne.protocol import messages as m
 
 # The safeguard: (starting smoothing, whether all take a common step length), tried in turn.
 _ATTEMPTS = ((1e5, False), (1e9, False), (1e11, True))
 _RUNAWAY_PRICE = 1e12
-_GAP_SHARE = 1e-3  # of the tolerance: prices are less accurate than the gap suggests
 _RESIDUAL_WEIGHT = 20  # smoothing that falls before the cut steps are made up leads to chaos
 
 
@@ -55,6 +54,7 @@ def _attempt(
     lines = Barrier(network.lower, network.upper, smoothing)
     patience = Patience(30 if together else 12)
     offers = session.ask(m.Centre(point.price, smoothing, ignore_costs), m.SmoothedOffer)
+    volume = np.zeros(network.goods)
 
     while True:
         each = offers.each
@@ -63,9 +63,9 @@ def _attempt(
         residual = lines.residual + sum(offer.residual for offer in each)
         any_cut = lines.cut or any(offer.cut for offer in each)
 
-        volume = offers.by_good(np.abs(offer.supply) for offer in each)
+        last_volume, volume = volume, offers.by_good(np.abs(offer.supply) for offer in each)
         distance = gap + residual
-        error = distance / turnover(point.price, volume) / _GAP_SHARE
+        error = _error(distance / turnover(point.price, volume), volume, last_volume)
         stuck = patience.exhausted(distance) or largest(point.price) > _RUNAWAY_PRICE
         yield PathPoint(point, error, stuck, distance=distance)
         if stuck:
@@ -98,3 +98,12 @@ def _attempt(
         lines.step(lag + flow_change, smoothing, length, keep)
         point = point.moved(change, length)
         offers = session.ask(m.Step(change.price, smoothing, keep, length), m.SmoothedOffer)
+
+
+def _error(gap: float, volume: Floats, last_volume: Floats) -> float:
+    """Where a bound is only just binding, quantities are as far off as the gap's square root.
+
+    So a gap of a thousandth of the tolerance is enough only once they have come to rest.
+    """
+    movement = largest(volume - last_volume) / max(largest(volume), 1.0)
+    return float(np.clip(movement, 1e3 * gap, 1e7 * gap))

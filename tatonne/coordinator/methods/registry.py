@@ -6,6 +6,7 @@ from pydantic import ValidationError
 
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.admm import Admm
+from tatonne.coordinator.methods.auction import Auction
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.interior import Interior
 from tatonne.coordinator.methods.newton import Newton
@@ -13,7 +14,7 @@ from tatonne.coordinator.methods.subgradient import Subgradient
 from tatonne.errors import InputError, suggestion
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Interior, Newton, Subgradient, Admm)
+    method.name: method for method in (Interior, Newton, Subgradient, Admm, Auction)
 }
 
 

@@ -5,16 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from tatonne.agents.units import Units
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.market import Market
 from tatonne.errors import InputError
 from tatonne.numerics.sparse import islands
-from tatonne.scenarios.case_checks import Buses
-from tatonne.scenarios.case_grid import case_grid
-from tatonne.scenarios.case_units import Unit, gather, generators, loads
+from tatonne.scenarios.builder import Builder, Company
+from tatonne.scenarios.cases.checks import Buses
+from tatonne.scenarios.cases.grid import case_grid
+from tatonne.scenarios.cases.units import generators, loads
 from tatonne.scenarios.matpower import Case
-from tatonne.scenarios.scenario import Scenario, separate, unit_owner
+from tatonne.scenarios.scenario import Scenario, assemble
+from tatonne.scenarios.units import Unit, add_units
 
 Companies = int | Literal["each"]
 DEFAULT_COMPANIES = 5
@@ -33,44 +34,49 @@ def case_scenario(
         raise InputError(f"{case.source}: not a market, because no generator is in service")
     grid = case_grid(case, buses)
     total_demand = float(buses.rows.column("PD").sum())
-    level = _price_level(gather(plants, "supply"), total_demand) if elastic else None
-    demands = loads(buses, level, seed)
-
-    companies = [
-        unit_owner(f"genco{number}", "genco", gather(share, "supply"))
-        for number, share in enumerate(_deal(plants, gencos), start=1)
-    ] + [
-        unit_owner(f"dso{number}", "dso", gather(share, "demand" if elastic else "unvalued demand"))
-        for number, share in enumerate(_deal(demands, dsos), start=1)
-    ]
-    listings, private = separate(companies)
-    _warn(case, buses, grid, plants)
-    return Scenario(case.name, Market(buses.names, grid, listings), private)
+    demands = loads(buses, _price_level(plants, total_demand) if elastic else None, seed)
+    warn_about(case, buses, grid, [plant.node for plant in plants])
+    market = Market(buses.names, grid)
+    companies = _deal(market, "genco", plants, gencos) + _deal(market, "dso", demands, dsos)
+    return assemble(case.name, market, companies)
 
 
-def _deal(units: list[Unit], companies: Companies) -> list[list[Unit]]:
+def shares(units: list[Unit], companies: Companies) -> list[list[Unit]]:
+    """The units in equal runs, one for each company."""
     count = len(units) if companies == "each" else min(companies, len(units))
     return [units[k * len(units) // count : (k + 1) * len(units) // count] for k in range(count)]
 
 
-def _price_level(plants: Units, demand: float) -> float:
+def _deal(market: Market, kind: str, units: list[Unit], companies: Companies) -> list[Company]:
+    """Competitive companies, numbered from 1, with equal shares of the units."""
+    dealt = []
+    for k, share in enumerate(shares(units, companies)):
+        builder = Builder(len(market.hours))
+        for injection in add_units(builder, share, market.hours):
+            builder.add("delivery", market.goods_at(injection.node), injection.variable)
+        dealt.append(builder.company(f"{kind}{k + 1}", kind))
+    return dealt
+
+
+def _price_level(plants: list[Unit], demand: float) -> float:
     """About the price that would serve the demand with no grid, and at least 1."""
+    lower, upper, linear, quadratic = np.concatenate([plant.blocks for plant in plants])[:, :, 0].T
     low, high = 1.0, 1e6
-    curvature = np.maximum(2 * plants.quadratic, 1e-12)
     for _ in range(40):
         price = float(np.sqrt(low * high))
-        supply = np.clip((price - plants.linear) / curvature, plants.lower, plants.upper)
-        enough = supply.sum() >= min(demand, 0.999 * plants.upper.sum())
+        supply = np.clip((price - linear) / np.maximum(2 * quadratic, 1e-12), lower, upper)
+        enough = supply.sum() >= min(demand, 0.999 * upper.sum())
         low, high = (low, price) if enough else (price, high)
     return high
 
 
-def _warn(case: Case, buses: Buses, grid: Grid, plants: list[Unit]) -> None:
+def warn_about(case: Case, buses: Buses, grid: Grid, generator_nodes: list[int]) -> None:
+    """Log what the case holds that plays no part in the market."""
     found = []
     if unused := [name for name in case.extra_fields if name in _EXTENSIONS]:
         found.append(f"these extensions of the case are not applied: {', '.join(unused)}")
     island = islands(grid.start, grid.end, len(buses.names))
-    supplied = island[[plant.node for plant in plants]]
+    supplied = island[generator_nodes]
     if len(cut_off := np.flatnonzero(~np.isin(island, supplied))):
         shown = ", ".join(buses.names[node] for node in cut_off[:5])
         more = f" and {len(cut_off) - 5} more" if len(cut_off) > 5 else ""

@@ -1,59 +1,30 @@
-"""A company of independent units, each trading one good: a GenCo or a DSO. All in closed form."""
-
-from dataclasses import dataclass
-from typing import Literal
+"""A participant whose program is separable, such as a GenCo in one period. All in closed form."""
 
 import numpy as np
 
 from tatonne.agents.participant import Participant
-from tatonne.numerics.arrays import Floats, dot, sum_by
+from tatonne.agents.program import Program
+from tatonne.numerics.arrays import Floats, sum_by
 from tatonne.numerics.barrier import Barrier
 from tatonne.numerics.bounds import regret, violation
 from tatonne.protocol import messages as m
-from tatonne.protocol.fields import Bounds, Indices, Number, Record, Text, Vector
 from tatonne.protocol.sensitivity import Diagonal
 
-
-@dataclass(frozen=True)
-class Units(Record):
-    """Blocks of output x in [lower, upper] at the cost linear · x + quadratic · x².
-
-    A unit has one block, or one for each piece of a piecewise-linear cost. Demand is negative
-    output, and its utility is negative cost.
-    """
-
-    names: tuple[Text, ...]
-    unit: Indices
-    good: Indices
-    lower: Bounds
-    upper: Bounds
-    linear: Vector
-    quadratic: Vector
-    constant: Number = 0.0
-    role: Literal["supply", "demand", "unvalued demand"] = "supply"
-
-    @property
-    def fixed(self) -> bool:
-        """Whether no price changes the supply."""
-        return bool((self.lower == self.upper).all())
-
-    @property
-    def strictly_convex(self) -> bool:
-        """Whether every price has exactly one best response."""
-        return bool(((self.quadratic > 0) | (self.lower == self.upper)).all())
+_LEAST_CURVATURE = 1e-14  # for a block with neither curvature nor bounds
 
 
-class UnitOwner(Participant):
-    """The participant that holds `Units`. Its state is the output of the blocks that can move."""
+class SeparableParticipant(Participant):
+    """Each variable is a block of one good. The state is the output of the blocks that can move."""
 
-    def __init__(self, units: Units, goods: int) -> None:
-        self._units = units
-        self._goods = goods
-        self._movable = movable = units.lower < units.upper
-        self._fixed_supply = sum_by(units.good[~movable], units.lower[~movable], goods)
-        self.good = units.good[movable]
-        self.lower, self.upper = units.lower[movable], units.upper[movable]
-        self.linear, self.curvature = units.linear[movable], 2 * units.quadratic[movable]
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._goods = len(program.base_supply)
+        self._movable = movable = program.lower < program.upper
+        self._fixed_supply = program.supply(np.where(movable, 0.0, program.lower))
+        self.good = program.delivery.row[np.argsort(program.delivery.column)][movable]
+        self.lower, self.upper = program.lower[movable], program.upper[movable]
+        self.linear = program.linear[movable]
+        self.curvature = (program.hessian @ np.ones(len(movable)))[movable]
         self.output = np.clip(0.0, self.lower, self.upper)
 
     def by_good(self, values: Floats) -> Floats:
@@ -96,25 +67,19 @@ class UnitOwner(Participant):
         )
 
     def obligation(self) -> m.Obligation:
-        units = self._units
-        lower, upper = (sum_by(units.good, end, self._goods) for end in (units.lower, units.upper))
-        return m.Obligation(must_buy=np.maximum(-upper, 0), must_sell=np.maximum(lower, 0))
+        least, most = self.supply(self.lower), self.supply(self.upper)
+        return m.Obligation(must_buy=np.maximum(-most, 0), must_sell=np.maximum(least, 0))
 
     def disclose(self) -> m.Disclosure:
-        units = self._units
-        output = units.lower.copy()
-        output[self._movable] = self.output
-        cost = units.constant + dot(output, units.linear + units.quadratic * output)
-        by_unit = sum_by(units.unit, output, len(units.names))
-        if units.role == "supply":
-            return m.Disclosure(cost, 0.0, units.names, by_unit)
-        return m.Disclosure(0.0, -cost if units.role == "demand" else None, units.names, by_unit)
+        x = self._program.lower.copy()
+        x[self._movable] = self.output
+        return self._program.disclose(x)
 
 
 class _Search:
     """Each block's own interior-point iteration."""
 
-    def __init__(self, owner: UnitOwner, start: m.Centre) -> None:
+    def __init__(self, owner: SeparableParticipant, start: m.Centre) -> None:
         self._owner = owner
         self._barrier = Barrier(owner.lower, owner.upper, start.smoothing)
         self._in_earnest = not start.ignore_costs
@@ -146,7 +111,7 @@ class _Search:
     def _linearise(self) -> None:
         if self._in_earnest:
             self._owner.output = self._barrier.value
-        self._slope = 1 / (self._curvature + self._barrier.stiffness)
+        self._slope = 1 / np.maximum(self._curvature + self._barrier.stiffness, _LEAST_CURVATURE)
         self._push = self._barrier.push
 
     def _change(self, step: m.Step | m.Trial) -> Floats:

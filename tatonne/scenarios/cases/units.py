@@ -1,46 +1,18 @@
 """The generators and loads of a MATPOWER case, before they are dealt to companies."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from tatonne.agents.units import Units
 from tatonne.errors import InputError
 from tatonne.numerics.arrays import Floats, Ints
-from tatonne.scenarios.case_checks import Buses, Rows
+from tatonne.scenarios.cases.checks import Buses, Rows
 from tatonne.scenarios.matpower import Case
 from tatonne.scenarios.matpower import columns as c
+from tatonne.scenarios.units import Block, Unit, steady
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ROUNDING = 1e-4  # slopes of published piecewise costs fall by up to this share, from rounding
-
-
-@dataclass(frozen=True)
-class Unit:
-    """One generator or load. Each block is (lower, upper, linear, quadratic)."""
-
-    name: str
-    node: int
-    blocks: list[tuple[float, float, float, float]]
-    constant: float = 0.0
-
-
-def gather(units: list[Unit], role: Literal["supply", "demand", "unvalued demand"]) -> Units:
-    """Units as arrays, with nodes as their goods."""
-    counts = [len(unit.blocks) for unit in units]
-    lower, upper, linear, quadratic = np.array([b for unit in units for b in unit.blocks]).T
-    return Units(
-        names=tuple(unit.name for unit in units),
-        unit=np.repeat(np.arange(len(units)), counts),
-        good=np.repeat([unit.node for unit in units], counts),
-        lower=lower,
-        upper=upper,
-        linear=linear,
-        quadratic=quadratic,
-        constant=sum(unit.constant for unit in units),
-        role=role,
-    )
 
 
 def generators(case: Case, buses: Buses) -> list[Unit]:
@@ -71,7 +43,7 @@ def generators(case: Case, buses: Buses) -> list[Unit]:
             blocks, constant = read(numbers, float(lower[k]), float(upper[k]))
         except ValueError as error:
             raise InputError(f"{case.place('gencost', row)}: {error}") from None
-        units.append(Unit(f"gen{row + 1}", int(nodes[k]), blocks, constant))
+        units.append(Unit(f"gen{row + 1}", int(nodes[k]), steady(blocks), constant=constant))
     return units
 
 
@@ -84,6 +56,7 @@ def loads(buses: Buses, price_level: float | None, seed: int) -> list[Unit]:
     demand, shunt = buses.rows.column("PD"), buses.rows.column("GS")
     random = np.random.default_rng(seed)
     worth, fall = random.uniform(0.8, 1.4, len(demand)), random.uniform(0.4, 1.6, len(demand))
+    role: Literal["demand", "fixed demand"] = "fixed demand" if price_level is None else "demand"
     units = []
     for node in np.flatnonzero((demand != 0) | (shunt != 0)).tolist():
         nominal, fixed, blocks = float(demand[node]), float(shunt[node]), []
@@ -95,13 +68,11 @@ def loads(buses: Buses, price_level: float | None, seed: int) -> list[Unit]:
             fixed += nominal
         if fixed or not blocks:
             blocks.append((-fixed, -fixed, 0.0, 0.0))
-        units.append(Unit(f"load{buses.names[node]}", node, blocks))
+        units.append(Unit(f"load{buses.names[node]}", node, steady(blocks), role))
     return units
 
 
-def _polynomial(
-    coefficients: Floats, lower: float, upper: float
-) -> tuple[list[tuple[float, float, float, float]], float]:
+def _polynomial(coefficients: Floats, lower: float, upper: float) -> tuple[list[Block], float]:
     quadratic, linear, constant = [0.0, 0.0, 0.0, *coefficients.tolist()][-3:]
     if coefficients[:-3].any():
         raise ValueError("costs above the second degree are not supported")
@@ -110,9 +81,7 @@ def _polynomial(
     return [(lower, upper, linear, quadratic)], constant
 
 
-def _piecewise(
-    points: Floats, lower: float, upper: float
-) -> tuple[list[tuple[float, float, float, float]], float]:
+def _piecewise(points: Floats, lower: float, upper: float) -> tuple[list[Block], float]:
     """A block for each piece. The outer pieces extend to the unit's limits, as in MATPOWER."""
     output, cost = points[0::2], points[1::2]
     if len(output) < 2 or (np.diff(output) <= 0).any():

@@ -6,7 +6,7 @@ import numpy as np
 
 from tatonne.coordinator.grid import Grid
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.case_checks import Buses, Rows
+from tatonne.scenarios.cases.checks import Buses, Rows
 from tatonne.scenarios.matpower import Case
 from tatonne.scenarios.matpower import columns as c
 

@@ -1,0 +1,149 @@
+"""The general participant: any program, with equalities and market power."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tatonne.agents.participant import Participant
+from tatonne.agents.problem import Conditions, Problem
+from tatonne.agents.program import Program
+from tatonne.agents.solver import NoSolution, Solution, Solver
+from tatonne.numerics.arrays import Floats, dot, largest
+from tatonne.numerics.barrier import Barrier
+from tatonne.numerics.bounds import regret, violation
+from tatonne.protocol import messages as m
+
+_HELD_AT_BOUND = 1e12  # the stiffness of a variable whose bound binds
+
+
+class GeneralParticipant(Participant):
+    """Its state is its movable variables `x`, and the multipliers `value` of its equalities."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self.problem = problem = Problem(program)
+        self.x = np.clip(0.0, problem.lower, problem.upper)
+        self.value = np.zeros(len(problem.target))
+        self._final_price = np.zeros(len(problem.base_supply))
+        self._solver: tuple[float, Solver] | None = None
+
+    def best(self, price: Floats, penalty: float = 0.0, upper: Floats | None = None) -> Solution:
+        """The best response, with a penalty on leaving the present supply."""
+        problem = self.problem
+        if not self._solver or self._solver[0] != penalty:
+            damping = penalty * (problem.delivery.T @ problem.delivery)
+            hessian = problem.curvature - problem.cross_power + damping
+            self._solver = (penalty, Solver(hessian, problem.equality))
+        linear = problem.linear - problem.earning @ price
+        if problem.cross_power.nnz:  # taken as they stand, which is exact at a fixed point
+            linear += problem.cross_power @ self.x
+        if penalty:
+            linear -= penalty * ((problem.delivery @ self.x) @ problem.delivery)
+        upper = problem.upper if upper is None else upper
+        return self._solver[1].solve(linear, problem.target, problem.lower, upper)
+
+    def take(self, solution: Solution) -> Floats:
+        """Make this the present choice, and give its supply."""
+        self.x, self.value = solution.x, solution.value
+        return self.problem.supply(self.x)
+
+    def respond(self, price: Floats, wants_sensitivity: bool) -> m.Offer:
+        solution = self.best(price)
+        supply = self.take(solution)
+        if not wants_sensitivity:
+            return m.Offer(supply)
+        room = np.minimum(self.x - self.problem.lower, self.problem.upper - self.x)
+        conditions = Conditions(self.problem)
+        conditions.factorise(_HELD_AT_BOUND * (np.abs(solution.bound_value) > room))
+        return m.Offer(supply, conditions.sensitivity())
+
+    def respond_damped(self, price: Floats, penalty: float) -> Floats:
+        return self.take(self.best(price, penalty))
+
+    def centre(self, start: m.Centre) -> "_Search":
+        return _Search(self, start)
+
+    def confirm(self, price: Floats) -> m.Confirmation:
+        """By weak duality, the regret at any multipliers bounds the true one from above."""
+        problem, x = self.problem, self.x
+        self._final_price = price
+        shortfall = problem.target - problem.equality @ x
+        diagonal = self._program.hessian.is_diagonal and not problem.cross_power.nnz
+        curvature = problem.curvature.diagonal() if diagonal else 0.0
+        margin = problem.margin(x, price, self.value)
+        gain = regret(x, problem.lower, problem.upper, margin, curvature)
+        return m.Confirmation(
+            problem.supply(x),
+            gain + abs(dot(self.value, shortfall)),
+            max(violation(x, problem.lower, problem.upper), largest(shortfall)),
+        )
+
+    def obligation(self) -> m.Obligation:
+        problem = self.problem
+        solver = Solver(csr_array(problem.delivery.T @ problem.delivery), problem.equality)
+        linear, nothing = problem.base_supply @ problem.delivery, np.zeros_like(self._final_price)
+        try:
+            nearest = solver.solve(linear, problem.target, problem.lower, problem.upper)
+        except NoSolution:
+            return m.Obligation(nothing, nothing, possible=False)
+        supply = problem.supply(nearest.x)
+        supply[np.abs(supply) < 1e-6 * max(largest(nearest.x), 1.0)] = 0.0  # the solver's noise
+        return m.Obligation(np.maximum(-supply, 0), np.maximum(supply, 0))
+
+    def disclose(self) -> m.Disclosure:
+        x = self.problem.whole(self.x)
+        return self._program.disclose(x, dot(self._final_price, self._program.surcharge @ x))
+
+
+class _Search:
+    """The interior-point iteration on the participant's own optimality conditions."""
+
+    def __init__(self, owner: GeneralParticipant, start: m.Centre) -> None:
+        self._owner = owner
+        self._problem = problem = owner.problem
+        self._in_earnest = not start.ignore_costs
+        self._conditions = Conditions(problem, start.ignore_costs)
+        self._barrier = Barrier(problem.lower, problem.upper, start.smoothing)
+        self._value = np.zeros(len(problem.target))
+
+        # These two are updated by changes: they end far below their terms' rounding error.
+        x = self._barrier.value
+        self._shortfall = problem.target - problem.equality @ x
+        self._margin = self._conditions.earning @ start.price - self._conditions.curvature @ x
+        self._margin -= problem.linear * self._in_earnest
+        self._linearise()
+
+    def offer(self) -> m.SmoothedOffer:
+        barrier, conditions = self._barrier, self._conditions
+        change, _ = conditions.solve(self._margin, self._shortfall)
+        pushed, _ = conditions.solve(barrier.push, np.zeros(len(self._shortfall)))
+        return m.SmoothedOffer(
+            supply=self._problem.supply(barrier.value + change),
+            sensitivity=conditions.sensitivity(),
+            smoothing_sensitivity=self._problem.delivery @ pushed,
+            gap=barrier.gap,
+            terms=barrier.terms,
+            residual=barrier.residual,
+            cut=barrier.cut,
+        )
+
+    def step(self, step: m.Step) -> None:
+        equality, conditions = self._problem.equality, self._conditions
+        change, value_change = self._change(step)
+        made = self._barrier.step(change, step.smoothing, step.length, step.keep)
+        earned = conditions.earning @ step.price_change + value_change @ equality
+        self._margin += step.length * earned - conditions.curvature @ made
+        self._shortfall -= equality @ made
+        self._value = self._value + step.length * value_change
+        self._linearise()
+
+    def reach(self, trial: m.Trial) -> float:
+        return self._barrier.reach(self._change(trial)[0], trial.smoothing)
+
+    def _linearise(self) -> None:
+        if self._in_earnest:
+            self._owner.x, self._owner.value = self._barrier.value, self._value
+        self._conditions.factorise(self._barrier.stiffness)
+
+    def _change(self, step: m.Step | m.Trial) -> tuple[Floats, Floats]:
+        force = self._margin + self._conditions.earning @ step.price_change
+        return self._conditions.solve(force + step.smoothing * self._barrier.push, self._shortfall)

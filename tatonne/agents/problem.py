@@ -1,0 +1,95 @@
+"""A program as its owner solves it: in SciPy's terms, and without the variables that are fixed."""
+
+import numpy as np
+from scipy.sparse import block_array, csc_array, csr_array, diags_array, eye_array, hstack
+from scipy.sparse.linalg import splu
+
+from tatonne.agents.program import Program
+from tatonne.numerics.arrays import Floats
+from tatonne.protocol.matrix import Matrix
+from tatonne.protocol.sensitivity import Dense, Implicit
+
+# On the diagonal of the optimality conditions, for ties between costs and redundant equalities.
+_LEAST_CURVATURE = 1e-10
+_LEAST_GIVE = 1e-12
+
+
+class Problem:
+    """The marginal cost is linear + curvature · x, and the marginal revenue earning · price."""
+
+    def __init__(self, program: Program) -> None:
+        self.movable = movable = program.lower < program.upper
+        self._fixed = fixed = np.where(movable, 0.0, program.lower)
+        curvature = program.hessian.sparse() + program.market_power.sparse()
+        delivery = program.delivery.sparse()
+
+        self.lower, self.upper = program.lower[movable], program.upper[movable]
+        self.linear = (program.linear + curvature @ fixed)[movable]
+        self.curvature = curvature[movable][:, movable]
+        self.equality = program.equality.sparse()[:, movable]
+        self.target = program.target - program.equality @ fixed
+        self.delivery = delivery[:, movable]
+        self.base_supply = program.supply(fixed)
+        self.earning = (delivery - program.surcharge.sparse())[:, movable].T.tocsr()
+
+        # Cross effects of market power need not be symmetric, and so are no part of any objective.
+        power = program.market_power.sparse()[movable][:, movable]
+        self.cross_power = power - diags_array(power.diagonal())
+
+    def whole(self, x: Floats) -> Floats:
+        """All of the program's variables."""
+        whole = self._fixed.copy()
+        whole[self.movable] = x
+        return whole
+
+    def supply(self, x: Floats) -> Floats:
+        """The net supply of each good."""
+        return self.delivery @ x + self.base_supply
+
+    def margin(self, x: Floats, price: Floats, value: Floats) -> Floats:
+        """What raising each variable earns, with `value` as the equalities' multipliers."""
+        return self.earning @ price + value @ self.equality - self.linear - self.curvature @ x
+
+
+class Conditions:
+    """The linearised optimality conditions [[curvature + stiffness, Aᵀ], [A, 0]], factorised."""
+
+    def __init__(self, problem: Problem, ignore_costs: bool = False) -> None:
+        variables, equalities = len(problem.lower), len(problem.target)
+        self.curvature = csr_array((variables,) * 2) if ignore_costs else problem.curvature
+        self.earning = problem.delivery.T.tocsr() if ignore_costs else problem.earning
+        self._core = block_array(
+            [
+                [self.curvature + _LEAST_CURVATURE * eye_array(variables), problem.equality.T],
+                [problem.equality, -_LEAST_GIVE * eye_array(equalities)],
+            ],
+            format="csc",
+        )
+        column = np.repeat(np.arange(variables + equalities), np.diff(self._core.indptr))
+        self._diagonal = np.flatnonzero(column == self._core.indices)[:variables]
+        self._bare = self._core.data[self._diagonal]
+
+        padding = csr_array((len(problem.base_supply), equalities))
+        self._left = hstack([problem.delivery, padding], format="csr")
+        self._right = csc_array(hstack([self.earning.T, padding]).T)
+
+    def factorise(self, stiffness: Floats) -> None:
+        """Take this curvature from the bounds."""
+        self._core.data[self._diagonal] = self._bare + stiffness
+        self._factors = splu(self._core)
+
+    def solve(self, force: Floats, shortfall: Floats) -> tuple[Floats, Floats]:
+        """The change of variables, and of the equalities' multipliers."""
+        solution = self._refined(np.append(force, shortfall))
+        return solution[: len(force)], -solution[len(force) :]
+
+    def sensitivity(self) -> Dense | Implicit:
+        """∂supply/∂price, in the form that takes fewer bytes."""
+        parts = (self._left, self._core, self._right)
+        if self._left.shape[0] ** 2 <= 2 * sum(part.nnz for part in parts):
+            return Dense((self._left @ self._refined(self._right.toarray())).ravel())
+        return Implicit(Matrix.of(self._left), Matrix.of(self._core), Matrix.of(self._right))
+
+    def _refined(self, right_side: Floats) -> Floats:
+        solution = self._factors.solve(right_side)
+        return solution + self._factors.solve(right_side - self._core @ solution)

@@ -1,0 +1,26 @@
+"""What a supplier and a TSO hold beside their programs, for the auction's questions."""
+
+from dataclasses import dataclass
+
+from tatonne.agents.program import Program
+from tatonne.protocol.fields import Count, Indices, Record
+
+
+@dataclass(frozen=True)
+class Shipping(Record):
+    """A supplier's goods are its markets, then its links. Its last variables are its link flows.
+
+    `by_pairs` is the same supplier when the TSO routes. Its goods and last variables are instead
+    shipments from each origin to each market.
+    """
+
+    markets: Count
+    by_pairs: Program
+
+
+@dataclass(frozen=True)
+class Topology(Record):
+    """The ends of a TSO's links, in the order of its goods."""
+
+    start: Indices
+    end: Indices

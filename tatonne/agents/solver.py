@@ -1,0 +1,99 @@
+"""Solves one quadratic program again and again, as its data changes."""
+
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+import osqp
+from scipy.sparse import csc_matrix, eye_array, triu, vstack
+
+from tatonne.numerics.arrays import Floats, SparseMatrix
+
+_ACCURACY = 1e-10
+_MOST_ITERATIONS = 2000
+
+
+class NoSolution(Exception):
+    """The program is infeasible or unbounded."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """x, with multipliers such that hessian · x + linear = equalityᵀ · value − bound_value."""
+
+    x: Floats
+    value: Floats
+    bound_value: Floats
+
+
+class Solver:
+    """Minimises ½ x · hessian · x + linear · x, with equality · x = target and bounds.
+
+    OSQP starts from the last solution. Where it is slow, as at a near tie between linear costs,
+    Clarabel takes over.
+    """
+
+    def __init__(self, hessian: SparseMatrix, equality: SparseMatrix) -> None:
+        self._hessian = csc_matrix(triu(hessian))
+        self._equalities = equality.shape[0]
+        self._rows = vstack([equality, eye_array(hessian.shape[0])], format="csr")
+        self._osqp: osqp.OSQP | None = None
+
+    def solve(self, linear: Floats, target: Floats, lower: Floats, upper: Floats) -> Solution:
+        """Raises `NoSolution` if there is none."""
+        low, high = np.append(target, lower), np.append(target, upper)
+        x, y = self._by_osqp(linear, low, high) or self._by_clarabel(linear, low, high)
+        return Solution(np.clip(x, lower, upper), -y[: self._equalities], y[self._equalities :])
+
+    def _by_osqp(self, linear: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
+        if self._osqp:
+            self._osqp.update(q=linear, l=low, u=high)
+        else:
+            self._osqp = osqp.OSQP()
+            self._osqp.setup(
+                *(_narrow(self._hessian), linear, _narrow(self._rows), low, high),
+                eps_abs=_ACCURACY,
+                eps_rel=_ACCURACY,
+                max_iter=_MOST_ITERATIONS,
+                adaptive_rho_interval=50,  # in iterations: by the clock, runs would differ
+                check_dualgap=False,
+                verbose=False,
+            )
+        found = self._osqp.solve(raise_error=False)
+        if found.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+            raise KeyboardInterrupt  # OSQP takes Ctrl-C for itself
+        solved = found.info.status_val == osqp.SolverStatus.OSQP_SOLVED
+        return (found.x.copy(), found.y.copy()) if solved else None
+
+    def _by_clarabel(self, linear: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        equal = low == high
+        below, above = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.max_threads = 1
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY / 100
+        settings.tol_infeas_abs = settings.tol_infeas_rel = _ACCURACY / 100
+        found = clarabel.DefaultSolver(
+            self._hessian,
+            linear,
+            vstack([self._rows[equal], self._rows[below], -self._rows[above]], format="csc"),
+            np.concatenate([high[equal], high[below], -low[above]]),
+            [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())],
+            settings,
+        ).solve()
+        if "Infeasible" in str(found.status) or not max(found.r_prim, found.r_dual) < 1e-6:
+            raise NoSolution(f"its own problem ended as {found.status}")
+
+        x, y = np.array(found.x), np.zeros(len(low))
+        y[equal], y[below], at_lower = np.split(found.z, np.cumsum([equal.sum(), below.sum()]))
+        y[above] -= at_lower
+        if self._osqp:
+            self._osqp.warm_start(x=x, y=y)
+        return x, y
+
+
+def _narrow(matrix: SparseMatrix) -> SparseMatrix:
+    """The form that OSQP takes: a CSC matrix with 32-bit indices."""
+    matrix = csc_matrix(matrix)
+    parts = (matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
+    return csc_matrix(parts, shape=matrix.shape)

@@ -1,0 +1,93 @@
+"""Variant 1: suppliers route, and capacities are enforced on their bids."""
+
+import numpy as np
+
+from tatonne.coordinator.methods.auction.floor import Floor, Slack
+from tatonne.coordinator.methods.auction.steps import Prices
+from tatonne.coordinator.methods.auction.transport import Transport, adjust_link_prices
+from tatonne.coordinator.session import Stalled
+from tatonne.numerics.arrays import Bools, Floats, Ints
+from tatonne.protocol import messages as m
+
+_MOST_JUMPS = 200  # of one link's flow at one slack, after which it will clearly not settle
+_JUMP = 0.05  # of the mean flow
+
+
+class SuppliersRoute(Transport):
+    """Suppliers see link prices. Each sends everything along one cheapest path."""
+
+    def __init__(self, floor: Floor) -> None:
+        super().__init__(floor)
+        self._prices = Prices(floor.cost_when_half_full, floor=0.0)
+        self._booked = np.zeros((len(floor.suppliers), len(floor.capacity)))
+        self._last_flow = np.zeros(len(floor.capacity))
+        self._jumps = np.zeros(len(floor.capacity), int)
+
+    @property
+    def link_price(self) -> Floats:
+        return self._prices.value
+
+    def bids(self, price: Floats) -> Floats:
+        floor = self.floor
+        self._price = floor.goods(price, self.link_price)
+        offers = floor.session.ask_each(
+            dict.fromkeys(floor.suppliers, m.Quote(self._price)), m.Offer
+        )
+        for row, offer in enumerate(offers.each):
+            self._booked[row] = -self._on_links(row, offer.supply)
+        return offers.by_good(offer.supply for offer in offers.each)[: floor.nodes]
+
+    def adjust(self, slack: Slack) -> bool:
+        floor = self.floor
+        limited = np.isfinite(floor.capacity)
+        room = slack.share * float(floor.capacity[limited].mean()) if limited.any() else 0.0
+        marked = self._enforce_capacities(room, slack)
+        flow = self._booked.sum(axis=0)
+        cost = floor.ask_tso(m.Assign(floor.goods(0.0, flow))).marginal_cost
+        full = flow >= floor.capacity - room
+        wrong = adjust_link_prices(floor, self._prices, cost, marked, full, 10 * slack.share, slack)
+        self._watch_routes(flow, wrong)
+        return bool(wrong.any())
+
+    def bookings(self) -> dict[int, m.Announcement]:
+        return {}
+
+    def _enforce_capacities(self, room: float, slack: Slack) -> Bools:
+        """Algorithm 4. Returns the links whose users would pay more for them."""
+        floor, booked = self.floor, self._booked
+        cap, marked = np.full(booked.shape, np.inf), np.zeros(booked.shape[1], bool)
+        while (over := booked.sum(axis=0) - floor.capacity).max() > room:
+            link = int(np.argmax(over))
+            users = np.flatnonzero(booked[:, link] > 0).tolist()
+            cap[users, link] = booked[users, link] * floor.capacity[link] / booked[:, link].sum()
+            asked = {floor.suppliers[row]: self._capped_quote(row, cap[row]) for row in users}
+            offers = floor.session.ask_each(asked, m.CappedOffer)
+            for row, offer in zip(users, offers.each, strict=True):
+                booked[row] = -self._on_links(row, offer.supply)
+                marked[link] |= self._on_links(row, offer.cap_value)[link] > slack.transport
+        return marked
+
+    def _capped_quote(self, row: int, cap: Floats) -> m.CappedQuote:
+        own = self.floor.goods(np.inf, cap)[self._goods(row)]
+        capped = np.flatnonzero(np.isfinite(own))
+        return m.CappedQuote(self._price, capped, own[capped])
+
+    def _watch_routes(self, flow: Floats, wrong: Bools) -> None:
+        """Stop once a link's flow keeps jumping between routes, however little its price moves."""
+        self._jumps += np.abs(flow - self._last_flow) > _JUMP * flow.mean()
+        self._jumps *= wrong.any()
+        self._last_flow = flow
+        if self._jumps.max() > _MOST_JUMPS:
+            link = self.floor.session.market.links.names[int(np.argmax(self._jumps))]
+            raise Stalled(
+                f"suppliers keep switching onto and off link {link}: the equilibrium splits flow "
+                "between routes by cost, which variant 1 cannot do; use variant 2 or 3"
+            )
+
+    def _goods(self, row: int) -> Ints:
+        return self.floor.session.market.listings[self.floor.suppliers[row]].goods
+
+    def _on_links(self, row: int, values: Floats) -> Floats:
+        everywhere = self.floor.goods(0.0, 0.0)
+        everywhere[self._goods(row)] = values
+        return everywhere[self.floor.nodes :]

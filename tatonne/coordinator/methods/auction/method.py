@@ -1,0 +1,75 @@
+"""The auction's main loop.
+
+Algorithms 2 and 3 of Rasmussen and Wilthil, "A Price-Based Algorithm for Multi-Player Equilibrium
+Problems". The numbers of algorithms and sections in this package are that thesis's.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from tatonne.coordinator.market import Market
+from tatonne.coordinator.methods.auction.by_suppliers import SuppliersRoute
+from tatonne.coordinator.methods.auction.by_tso import LinkPrices, PairPrices
+from tatonne.coordinator.methods.auction.floor import Floor, places_of
+from tatonne.coordinator.methods.auction.steps import STEP1, Prices
+from tatonne.coordinator.methods.auction.transport import Transport
+from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.session import Iterate, Session, Stalled
+from tatonne.numerics.arrays import largest
+from tatonne.protocol import messages as m
+
+_VARIANTS: dict[int, Callable[[Floor], Transport]] = {
+    1: SuppliersRoute,
+    2: LinkPrices,
+    3: PairPrices,
+}
+_RUNAWAY = 1e4  # times the highest price that any consumer would pay
+
+
+class Auction(Method):
+    """Clears the commodity markets, adjusts transport prices, and repeats, ever more exactly."""
+
+    name: ClassVar[str] = "auction"
+    summary: ClassVar[str] = "an auctioneer's trial and error, in three variants; gas markets"
+    max_rounds: ClassVar[int] = 100_000
+    patience: ClassVar[int] = 5000
+
+    variant: Literal[1, 2, 3] = 3
+
+    def objection(self, market: Market) -> str | None:
+        kinds = {listing.kind for listing in market.listings}
+        if kinds != {"supplier", "consumer", "tso"} or len(places_of(market, "tso")) > 1:
+            return "needs a gas market of suppliers, consumers and one TSO"
+        return "needs a single period" if len(market.periods) > 1 else None
+
+    def search(self, session: Session) -> Iterator[Iterate]:
+        floor = Floor(session)
+        transport = _VARIANTS[self.variant](floor)
+        prices = Prices(floor.intercept / 2)
+
+        def iterate(error: float, ready: bool = False) -> Iterate:
+            price = floor.goods(prices.value, transport.link_price)
+            if largest(price) > _RUNAWAY * largest(floor.intercept):
+                raise Stalled("prices grow without bound")
+            return Iterate(replace(session.network.at_rest(), price=price), error, ready=ready)
+
+        for digits in range(1, 11):
+            slack = floor.slack(1 / 10**digits)
+            while True:
+                gap = floor.intercept - floor.slope * transport.bids(prices.value) - prices.value
+                uncleared = np.abs(gap) > slack.commodity
+                prices.adjust(STEP1 * gap, uncleared)
+                if not uncleared.any() and not transport.adjust(slack):
+                    break
+                yield iterate(10 * slack.share)
+
+            if slack.share <= session.tolerance:
+                quote = m.Quote(floor.goods(prices.value, 0.0))
+                session.ask_each(
+                    transport.bookings() | dict.fromkeys(floor.consumers, quote), m.Offer
+                )
+                yield iterate(slack.share, ready=True)
+        raise Stalled("the slack can shrink no further")

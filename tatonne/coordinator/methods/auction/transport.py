@@ -1,0 +1,53 @@
+"""What the three variants have in common."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from tatonne.coordinator.methods.auction.floor import Floor, Slack
+from tatonne.coordinator.methods.auction.steps import STEP0, Prices
+from tatonne.numerics.arrays import Bools, Floats
+from tatonne.protocol import messages as m
+
+
+class Transport(ABC):
+    """One way of telling suppliers the price of transport, and of adjusting it."""
+
+    def __init__(self, floor: Floor) -> None:
+        self.floor = floor
+
+    @property
+    @abstractmethod
+    def link_price(self) -> Floats:
+        """The present price of each link."""
+
+    @abstractmethod
+    def bids(self, price: Floats) -> Floats:
+        """Hold a round with the suppliers, and give their total sales at each node."""
+
+    @abstractmethod
+    def adjust(self, slack: Slack) -> bool:
+        """Adjust transport prices to the last bids, and say whether any was wrong."""
+
+    @abstractmethod
+    def bookings(self) -> dict[int, m.Announcement]:
+        """What suppliers must be told, so that each holds its own flows on the links."""
+
+
+def adjust_link_prices(
+    floor: Floor,
+    prices: Prices,
+    marginal_cost: Floats,
+    overfull: Bools,
+    full: Bools,
+    urgency: Floats | float,
+    slack: Slack,
+) -> Bools:
+    """Algorithm 5. Returns which links were wrongly priced."""
+    gap = np.where(
+        full, np.maximum(floor.cost_when_full - prices.value, 0), marginal_cost - prices.value
+    )
+    wrong = overfull | (np.abs(gap) > slack.transport)
+    scale = np.maximum(marginal_cost, floor.slack(1).transport / 100)  # a free link must rise too
+    prices.adjust(STEP0 * np.where(overfull, urgency * scale, gap), wrong)
+    return wrong

@@ -1,0 +1,50 @@
+"""A sparse matrix that has a msgpack form, and needs no SciPy for products."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tatonne.numerics.arrays import Floats, SparseMatrix, sum_by
+from tatonne.protocol.fields import Count, Indices, Record, Vector
+
+
+@dataclass(frozen=True)
+class Matrix(Record):
+    """A sparse matrix as triplets. Repeated positions add up."""
+
+    shape: tuple[Count, Count]
+    row: Indices
+    column: Indices
+    value: Vector
+
+    def __post_init__(self) -> None:
+        if not len(self.row) == len(self.column) == len(self.value):
+            raise ValueError("has triplets of unequal lengths")
+        if (self.row >= self.shape[0]).any() or (self.column >= self.shape[1]).any():
+            raise ValueError("has an entry outside its shape")
+
+    @classmethod
+    def of(cls, matrix: SparseMatrix) -> "Matrix":
+        """The triplets of a SciPy sparse array."""
+        entries = matrix.tocoo()
+        rows, columns = entries.shape
+        return cls(
+            (int(rows), int(columns)),
+            entries.row.astype(np.intp),
+            entries.col.astype(np.intp),
+            entries.data.astype(np.float64),
+        )
+
+    def sparse(self) -> SparseMatrix:
+        """The matrix as a SciPy CSR array."""
+        from scipy.sparse import csr_array  # late, so that simple actors never load SciPy
+
+        return csr_array((self.value, (self.row, self.column)), shape=self.shape)
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        return sum_by(self.row, self.value * vector[self.column], self.shape[0])
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether every entry is on the diagonal."""
+        return bool((self.row == self.column).all())

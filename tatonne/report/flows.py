@@ -1,0 +1,77 @@
+"""The table of flows, on a grid's lines or a gas network's links."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tatonne.coordinator.grid import Grid
+from tatonne.coordinator.loop import Outcome
+from tatonne.coordinator.market import Links, Market
+from tatonne.numerics.arrays import Bools, Floats, largest
+from tatonne.protocol.messages import Disclosure
+
+_AT_LIMIT = 1e-4  # of the flow
+_NOTICEABLE = 1e-5  # of the highest price
+
+Columns = tuple[Floats, Floats, Floats, Bools]  # flow, limit, price, congested
+
+
+def flows(
+    market: Market, outcome: Outcome, disclosures: Sequence[Disclosure | None]
+) -> pd.DataFrame:
+    """One row for each line or link in each period."""
+    edges: Grid | Links = market.links if market.links.names else market.grid
+    if outcome.point is None or outcome.flows is None or outcome.supply is None:
+        flow = limit = price = np.zeros(0)
+        congested = np.zeros(0, bool)
+    elif market.links.names:
+        flow, limit, price, congested = _on_links(
+            market, outcome.point.price, outcome.supply, disclosures
+        )
+    else:
+        noticeable = _NOTICEABLE * max(largest(outcome.point.price), 1e-3)
+        flow, limit, price, congested = _on_lines(
+            market, outcome.flows, outcome.point.shadow_price, noticeable
+        )
+
+    period, edge = np.divmod(np.arange(len(flow)), max(len(edges.names), 1))
+    nodes, hours = np.array(market.nodes, dtype=object), market.hours[period]
+    return pd.DataFrame({
+        "line": np.array(edges.names, dtype=object)[edge],
+        "from_node": nodes[edges.start[edge]],
+        "to_node": nodes[edges.end[edge]],
+        "period": np.array(market.periods, dtype=object)[period],
+        "state": "1",
+        "flow": flow / hours,
+        "limit": np.where(np.isfinite(limit), limit / hours, np.nan),
+        "price": price,
+        "congested": congested,
+    })  # fmt: skip
+
+
+def _on_lines(market: Market, flow: Floats, shadow_price: Floats, noticeable: float) -> Columns:
+    """A line is congested if it is at a limit that has a price."""
+    lower, upper = (np.kron(market.hours, end) for end in (market.grid.lower, market.grid.upper))
+    congested = _is_full(flow, np.minimum(flow - lower, upper - flow))
+    congested &= np.abs(shadow_price) > noticeable
+    limit = np.where(np.where(congested, shadow_price, flow) >= 0, upper, lower)
+    return flow, limit, np.abs(shadow_price), congested
+
+
+def _on_links(
+    market: Market, price: Floats, supply: list[Floats], disclosures: Sequence[Disclosure | None]
+) -> Columns:
+    """A link's capacity is private, so its congestion is known only from its TSO's disclosure."""
+    flow, limit = np.zeros(market.goods), np.full(market.goods, np.inf)
+    for listing, sold, disclosure in zip(market.listings, supply, disclosures, strict=True):
+        if listing.kind == "tso":
+            flow[listing.goods] = sold
+            if disclosure and disclosure.capacity is not None:
+                limit[listing.goods] = disclosure.capacity
+    goods = market.goods_at(len(market.nodes) + np.arange(len(market.links.names))).T.ravel()
+    return flow[goods], limit[goods], price[goods], _is_full(flow, limit - flow)[goods]
+
+
+def _is_full(flow: Floats, room: Floats) -> Bools:
+    return room <= _AT_LIMIT * np.maximum(np.abs(flow), 1)

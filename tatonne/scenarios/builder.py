@@ -1,0 +1,114 @@
+"""Assembles one participant's program, and splits off its public listing."""
+
+from collections import defaultdict
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tatonne.agents.private import Private
+from tatonne.agents.program import Program
+from tatonne.coordinator.market import Listing, Trait
+from tatonne.numerics.arrays import Floats, Ints
+from tatonne.protocol.matrix import Matrix
+
+Company = tuple[Listing, Private]
+Part = Literal["equality", "delivery", "surcharge", "market_power", "output", "level"]
+
+
+class Builder:
+    """Collects variables and matrix entries. All arguments broadcast against each other.
+
+    Rows of `delivery` and `surcharge` are the market's numbers of goods.
+    """
+
+    def __init__(self, periods: int) -> None:
+        self.constant = 0.0
+        self.has_utility = True
+        self._periods = periods
+        self._columns: list[Floats] = []
+        self._variables = 0
+        self._targets: list[float] = []
+        self._entries: dict[Part, list[Floats]] = defaultdict(list)
+        self._names: dict[Part, list[str]] = defaultdict(list)
+
+    def variables(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        linear: ArrayLike = 0.0,
+        quadratic: ArrayLike = 0.0,
+        *,
+        consumption: ArrayLike = False,
+        derived: bool = False,
+    ) -> Ints:
+        """New variables at the cost linear · x + quadratic · x². Equalities fix `derived` ones."""
+        columns = np.broadcast_arrays(lower, upper, linear, quadratic, consumption, derived)
+        self._columns.append(np.array(columns, float).reshape(len(columns), -1))
+        first, self._variables = self._variables, self._variables + columns[0].size
+        return np.arange(first, self._variables).reshape(columns[0].shape)
+
+    def equalities(self, target: ArrayLike) -> Ints:
+        """New rows of `equality`, with these right sides."""
+        target, first = np.asarray(target, float), len(self._targets)
+        self._targets += target.ravel().tolist()
+        return first + np.arange(target.size).reshape(target.shape)
+
+    def reports(self, part: Literal["output", "level"], names: list[str]) -> Ints:
+        """New rows of `output` or `level`: for each name, one in each period."""
+        first = len(self._names[part]) * self._periods
+        self._names[part] += names
+        return first + np.arange(len(names) * self._periods).reshape(-1, self._periods)
+
+    def add(self, part: Part, row: ArrayLike, column: ArrayLike, value: ArrayLike = 1.0) -> None:
+        """Add entries to one of the program's matrices."""
+        entries = np.array(np.broadcast_arrays(row, column, value), float).reshape(3, -1)
+        self._entries[part].append(entries[:, entries[2] != 0])
+
+    def program(self) -> tuple[Program, Ints]:
+        """The program, and the market's numbers of its goods."""
+        lower, upper, linear, quadratic, consumption, _ = np.hstack(self._columns)
+        traded = [self._triplets(part)[0] for part in ("delivery", "surcharge")]
+        goods = np.unique(np.concatenate(traded))
+        curved = np.flatnonzero(quadratic)
+
+        def matrix(part: Part, rows: int) -> Matrix:
+            row, column, value = self._triplets(part)
+            if part in ("delivery", "surcharge"):
+                row = np.searchsorted(goods, row)
+            return Matrix((rows, self._variables), row, column, value)
+
+        units, stores = self._names["output"], self._names["level"]
+        program = Program(
+            lower=lower,
+            upper=upper,
+            equality=matrix("equality", len(self._targets)),
+            target=np.array(self._targets, float),
+            delivery=matrix("delivery", len(goods)),
+            base_supply=np.zeros(len(goods)),
+            constant=float(self.constant),
+            linear=linear,
+            hessian=Matrix((len(lower), len(lower)), curved, curved, 2 * quadratic[curved]),
+            surcharge=matrix("surcharge", len(goods)),
+            market_power=matrix("market_power", self._variables),
+            consumption=np.flatnonzero(consumption),
+            has_utility=self.has_utility,
+            units=tuple(units),
+            output=matrix("output", len(units) * self._periods),
+            stores=tuple(stores),
+            level=matrix("level", len(stores) * self._periods),
+        )
+        return program, goods
+
+    def company(self, name: str, kind: str) -> Company:
+        """The public listing and the private part."""
+        program, goods = self.program()
+        lower, upper, _, quadratic, _, derived = np.hstack(self._columns)
+        chosen = (lower < upper) & (derived == 0)
+        holds = {Trait.FIXED: not chosen.any(), Trait.SINGLE_RESPONSE: quadratic[chosen].all()}
+        traits = frozenset(trait for trait, true in holds.items() if true)
+        return Listing(name, kind, goods, traits), Private(name, len(goods), program)
+
+    def _triplets(self, part: Part) -> tuple[Ints, Ints, Floats]:
+        row, column, value = np.hstack([np.zeros((3, 0)), *self._entries[part]])
+        return row.astype(np.intp), column.astype(np.intp), value

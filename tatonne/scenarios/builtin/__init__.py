@@ -1,0 +1,1 @@
+"""Scenarios that run by name. Each is a set of tables in the scenario format."""

@@ -1,0 +1,93 @@
+"""From a valid description to a scenario: first the public facts, then each participant."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from tatonne.coordinator.grid import Grid
+from tatonne.coordinator.market import Links, Market
+from tatonne.numerics.arrays import Ints
+from tatonne.numerics.sparse import islands
+from tatonne.scenarios.cases.checks import Buses
+from tatonne.scenarios.cases.grid import case_grid
+from tatonne.scenarios.cases.market import warn_about
+from tatonne.scenarios.folders import schema as s
+from tatonne.scenarios.folders.companies import Public, Unbuildable, trader
+from tatonne.scenarios.folders.description import Description
+from tatonne.scenarios.folders.gas import supplier, tso
+from tatonne.scenarios.folders.holdings import Holdings, Sorter
+from tatonne.scenarios.scenario import Scenario, assemble
+
+_BASE_MVA = 100.0
+
+
+def described_scenario(described: Description, settings: s.Settings, name: str) -> Scenario:
+    """Raises an InputError for the problems that show only now."""
+    market = _market(described, settings)
+    nodes = {node: k for k, node in enumerate(market.nodes)}
+
+    # A gas market's price is on its demand line even where nothing is sold.
+    least_demand = 0.0 if settings.kind == "grid" else -inf
+    sorter = Sorter(described, nodes, market.periods)
+    sorter.sort_tables(least_demand)
+    if described.case and settings.case:
+        sorter.sort_case(described.case, settings.case, least_demand)
+    holdings = list(sorter.holdings.values())
+    described.raise_problems()
+    if described.case:
+        sites = [unit.node for each in holdings for unit in each.generators]
+        warn_about(described.case, Buses(described.case), market.grid, sites)
+
+    public, companies = _public(market, nodes, holdings), []
+    for each in holdings:
+        build = {"supplier": supplier, "tso": tso}.get(each.participant.kind, trader)
+        try:
+            listing, private = build(public, each)
+            companies.append((listing, replace(private, discloses=each.participant.discloses)))
+        except Unbuildable as problem:
+            described.problems.append(str(problem))
+    if not holdings:
+        described.problems.append(f"{described.source}: has no participants")
+    described.raise_problems()
+    return assemble(name, market, companies)
+
+
+def _market(described: Description, settings: s.Settings) -> Market:
+    buses = Buses(described.case) if described.case else None
+    nodes = buses.names if buses else tuple(row.node for row in described.rows(s.Node))
+    number = {node: k for k, node in enumerate(nodes)}
+
+    def ends(rows: list[s.Line] | list[s.Link]) -> tuple[Ints, Ints]:
+        pairs = [(number[row.from_node], number[row.to_node]) for row in rows]
+        start, end = np.array(pairs, np.intp).reshape(-1, 2).T
+        return start, end
+
+    if described.case and buses:
+        grid = case_grid(described.case, buses)
+    else:
+        lines = described.rows(s.Line)
+        reactance = np.array([row.reactance for row in lines], float) / _BASE_MVA
+        capacity = np.array([row.capacity for row in lines], float)
+        grid = Grid.lossless(tuple(row.line for row in lines), *ends(lines), reactance, capacity)
+    if not settings.voltage_law:
+        grid = replace(grid, reactance=np.full(len(grid.names), np.nan))
+
+    links, periods = described.rows(s.Link), described.rows(s.Period)
+    return Market(
+        nodes,
+        grid,
+        Links(tuple(row.link for row in links), *ends(links)),
+        periods=tuple(row.period for row in periods) or ("1",),
+        hours=np.array([row.hours for row in periods] or [1.0]),
+    )
+
+
+def _public(market: Market, nodes: dict[str, int], holdings: list[Holdings]) -> Public:
+    """The market, with the slopes of demand that Cournot firms need."""
+    response = np.zeros((len(nodes), len(market.periods)))
+    for load in (load for each in holdings for load in each.loads):
+        half_slope = load.blocks[0, 3]
+        response[load.node] += 0.5 / np.where(half_slope > 0, half_slope, inf)
+    region = islands(market.grid.start, market.grid.end, len(nodes))
+    return Public(market, nodes, response, region)

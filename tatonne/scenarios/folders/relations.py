@@ -1,0 +1,141 @@
+"""Checks across rows and tables."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from math import isinf
+from typing import Any
+
+from tatonne.errors import suggestion
+from tatonne.scenarios.cases.checks import Buses
+from tatonne.scenarios.folders import schema as s
+from tatonne.scenarios.folders.description import Description
+
+_MOST_PAIRS = 5_000_000  # of periods and things; each takes about a kilobyte in a run
+
+
+def relation_problems(described: Description, settings: s.Settings) -> Iterator[str]:
+    """Whatever is repeated, unknown, missing or out of place."""
+    yield from _structure(described, settings)
+    yield from _repeats(described)
+    yield from _references(described, settings)
+    yield from _ownership(described, settings)
+    yield from _periods(described)
+    for line in described.rows(s.Line):
+        if settings.voltage_law and line.reactance is None:
+            yield f"{line.place}: needs a reactance, unless voltage_law = false"
+    for generator in described.rows(s.Generator):
+        if generator.profile and isinf(generator.max_output):
+            yield f"{generator.place}: a profile needs a finite max_output"
+    for demand in described.rows(s.Demand):
+        if settings.kind == "gas" and demand.slope is None and demand.elasticity is None:
+            yield f"{demand.place}: in a gas market, demand must respond to price"
+
+
+def _structure(described: Description, settings: s.Settings) -> Iterator[str]:
+    for name, raw in described.raw.items():
+        if raw.rows and settings.kind not in s.TABLES[name].kinds:
+            yield f"{raw.source}: a {settings.kind} market has no {name}"
+        elif raw.rows and settings.case and name in ("nodes", "lines"):
+            yield f"{raw.source}: the {name} come from the case, so this table must go"
+        elif raw.rows and not settings.case and name == "owners":
+            yield f"{raw.source}: gives owners to a case's generators, but there is no case"
+    if settings.case and settings.kind == "gas":
+        yield f"{described.source}: a gas market has no case"
+    needed = [] if settings.case else ["nodes", "participants"]
+    for name in needed + ["links", "demand"] * (settings.kind == "gas"):
+        table = described.raw.get(name)
+        if not table or (table.readable and not table.rows):
+            yield f"{described.source}: needs a table of {name}, with at least one row"
+
+    things = sum(len(rows) for name, rows in described.tables.items() if name not in _OVER_TIME)
+    things += len(described.case.bus) + len(described.case.branch) if described.case else 0
+    things += sum(row.period is None for row in described.rows(s.Demand))
+    if (periods := len(described.rows(s.Period))) * things > _MOST_PAIRS:
+        yield (
+            f"{described.source}: {periods:,} periods of {things:,} nodes, lines and units are "
+            f"over the limit of {_MOST_PAIRS:,} pairs"
+        )
+
+
+_OVER_TIME = ("periods", "profiles", "demand")
+
+
+def _repeats(described: Description) -> Iterator[str]:
+    first: dict[tuple[Any, ...], str] = {}
+    for name, rows in described.tables.items():
+        key = s.TABLES[name].key
+        for row in rows:
+            values = tuple(getattr(row, column) for column in key)
+            if (earlier := first.setdefault((key, values), row.place)) != row.place:
+                named = [f"{c} {v!r}" for c, v in zip(key, values, strict=True) if v is not None]
+                yield f"{row.place}: repeats {' and '.join(named)} of {earlier}"
+
+
+def _references(described: Description, settings: s.Settings) -> Iterator[str]:
+    nodes: Collection[str] | None = described.mentioned("nodes", "node")
+    if settings.case:
+        nodes = set(Buses(described.case).names) if described.case else None
+    periods = described.mentioned("periods", "period")
+    known = {
+        "node": nodes or None,
+        "participant": described.mentioned("participants", "name"),
+        "period": periods if periods is None else periods or {"1"},
+        "profile": described.mentioned("profiles", "profile"),
+    }
+    meaning = {"from_node": "node", "to_node": "node", "owner": "participant"}
+    hints: dict[tuple[str, Any], str] = {}
+
+    def unknown(place: str, what: str, value: Any) -> Iterator[str]:
+        if (names := known.get(what)) is not None and value is not None and value not in names:
+            if (what, value) not in hints:  # suggestions are slow, so only the first few get one
+                hints[what, value] = suggestion(value, sorted(names)) if len(hints) < 20 else ""
+            yield f"{place}: unknown {what} {value!r}{hints[what, value]}"
+
+    for raw in described.raw.values():
+        for index, cells in enumerate(raw.rows):
+            for column, value in cells.items():
+                if (what := meaning.get(column, column)) in known:
+                    yield from unknown(f"{raw.place(index)}, column {column}", what, value)
+    if settings.case:
+        yield from unknown(
+            f"{described.source}, key case.profile", "profile", settings.case.profile
+        )
+
+
+def _ownership(described: Description, settings: s.Settings) -> Iterator[str]:
+    may_own = s.MAY_OWN[settings.kind]
+    participants = {each.name: each for each in described.rows(s.Participant)}
+    owners = [described.mentioned(name, "owner") for name in _owned_tables(described)]
+    for each in participants.values():
+        if each.kind not in may_own:
+            kinds = ", ".join(may_own)
+            yield f"{each.place}: a {settings.kind} market has the kinds {kinds}, not {each.kind}"
+        elif not any(names is None or each.name in names for names in owners):
+            yield f"{each.place}: {each.name} owns nothing"
+    for name in _owned_tables(described):
+        for row in described.tables[name]:
+            owner = participants.get(row.owner)
+            if owner and name not in may_own.get(owner.kind, (name,)):
+                yield f"{row.place}: {owner.name} is a {owner.kind}, which owns no {name}"
+
+
+def _owned_tables(described: Description) -> list[str]:
+    return [name for name in described.raw if "owner" in s.TABLES[name].model_fields]
+
+
+def _periods(described: Description) -> Iterator[str]:
+    """A time series must cover every period: none is filled in."""
+    periods = [row.period for row in described.rows(s.Period)] or ["1"]
+    for table, subject in (("profiles", "profile {profile}"), ("demand", "{owner} at {node}")):
+        if not (raw := described.raw.get(table)):
+            continue
+        series: dict[str, list[int]] = defaultdict(list)
+        for index, cells in enumerate(raw.rows):
+            series[subject.format_map(defaultdict(str, cells))].append(index)
+        for name, indices in series.items():
+            covered = {raw.rows[index].get("period") for index in indices}
+            place = raw.place(indices[0])
+            if None in covered and len(covered) > 1:
+                yield f"{place}: {name} has rows both with and without a period"
+            elif None not in covered and (absent := [p for p in periods if p not in covered]):
+                yield f"{place}: {name} has no row for period {', '.join(absent[:5])}"
