@@ -122,7 +122,7 @@ class _Search:
             smoothing_sensitivity=self._problem.delivery @ pushed,
             gap=barrier.gap,
             terms=barrier.terms,
-            residual=barrier.residual,
+            residual=barrier.residual + dot(np.abs(self._value), np.abs(self._shortfall)),
             cut=barrier.cut,
         )
 

@@ -54,7 +54,7 @@ def _attempt(
     lines = Barrier(network.lower, network.upper, smoothing)
     patience = Patience(30 if together else 12)
     offers = session.ask(m.Centre(point.price, smoothing, ignore_costs), m.SmoothedOffer)
-    volume = np.zeros(network.goods)
+    volume, error = np.zeros(network.goods), np.inf
 
     while True:
         each = offers.each
@@ -65,8 +65,9 @@ def _attempt(
 
         last_volume, volume = volume, offers.by_good(np.abs(offer.supply) for offer in each)
         distance = gap + residual
+        overdone = error < 1e-6 * session.tolerance  # and yet the final check has not passed
         error = _error(distance / turnover(point.price, volume), volume, last_volume)
-        stuck = patience.exhausted(distance) or largest(point.price) > _RUNAWAY_PRICE
+        stuck = patience.exhausted(distance) or overdone or largest(point.price) > _RUNAWAY_PRICE
         yield PathPoint(point, error, stuck, distance=distance)
         if stuck:
             return

@@ -6,14 +6,22 @@ A private column goes only into the program of the row's owner. The others are p
 from math import inf
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt, model_validator
 
 FORMAT_VERSION = 1
 LARGEST = 1e12  # of any finite number: beyond it, rounding would swamp the rest of the market
 
 Kind = Literal["grid", "gas"]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
-Finite = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
+
+
+def _moderate(number: float) -> float:
+    if not abs(number) <= LARGEST:
+        raise ValueError(f"should be finite, and at most {LARGEST:g} in size")
+    return number
+
+
+Finite = Annotated[float, AfterValidator(_moderate)]
 
 
 def column(

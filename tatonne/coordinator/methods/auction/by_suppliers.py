@@ -9,7 +9,7 @@ from tatonne.coordinator.session import Stalled
 from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.protocol import messages as m
 
-_MOST_JUMPS = 200  # of one link's flow at one slack, after which it will clearly not settle
+_MOST_JUMPS = 100  # of a link's flow while its price is never near its cost
 _JUMP = 0.05  # of the mean flow
 
 
@@ -46,7 +46,7 @@ class SuppliersRoute(Transport):
         cost = floor.ask_tso(m.Assign(floor.goods(0.0, flow))).marginal_cost
         full = flow >= floor.capacity - room
         wrong = adjust_link_prices(floor, self._prices, cost, marked, full, 10 * slack.share, slack)
-        self._watch_routes(flow, wrong)
+        self._watch_routes(flow, wrong & ~np.isclose(self.link_price, cost, rtol=1e-3))
         return bool(wrong.any())
 
     def bookings(self) -> dict[int, m.Announcement]:
@@ -72,10 +72,10 @@ class SuppliersRoute(Transport):
         capped = np.flatnonzero(np.isfinite(own))
         return m.CappedQuote(self._price, capped, own[capped])
 
-    def _watch_routes(self, flow: Floats, wrong: Bools) -> None:
-        """Stop once a link's flow keeps jumping between routes, however little its price moves."""
+    def _watch_routes(self, flow: Floats, far_off: Bools) -> None:
+        """Stop once a link's flow keeps jumping past the amount that its price stands for."""
         self._jumps += np.abs(flow - self._last_flow) > _JUMP * flow.mean()
-        self._jumps *= wrong.any()
+        self._jumps *= far_off
         self._last_flow = flow
         if self._jumps.max() > _MOST_JUMPS:
             link = self.floor.session.market.links.names[int(np.argmax(self._jumps))]

@@ -56,7 +56,7 @@ class TsoRoutes(Transport):
         return report.marginal_cost, report.supply / floor.capacity - 1
 
     def cheapest(self, link_price: Floats) -> Floats:
-        """The cheapest carriage at these link prices. Where there is no path, it is 0 and unused."""
+        """The cheapest carriage at these link prices. With no path it is 0, and unused."""
         links = self.floor.session.market.links
         cost = cheapest_paths(links.start, links.end, self.floor.nodes, self._origin, link_price)
         return np.where(np.isfinite(cost), cost, 0.0)
