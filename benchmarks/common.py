@@ -1,8 +1,12 @@
 """What the benchmarks share: the reference list, and tables that paste into the docs."""
 
 import csv
+import resource
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+import tatonne
 
 REFERENCE_COSTS = Path(__file__).parent.parent / "tests" / "data" / "dcopf" / "costs.csv"
 
@@ -22,3 +26,18 @@ def header(*columns: str) -> None:
 def row(cells: Iterable[object]) -> None:
     """Print one row of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def cell(scenario: tatonne.Scenario, method: str, **options: Any) -> str:
+    """The rounds and time of one inline run, or how it ended otherwise."""
+    try:
+        result = tatonne.clear(scenario, method, runtime="inline", **options)
+    except tatonne.InputError:
+        return "refused"
+    figures = f"{result.rounds:,} ({result.seconds.clearing:.2f} s)"
+    return figures if result.status == "converged" else f"{result.status}: {figures}"
+
+
+def peak_gib() -> float:
+    """The most memory that this process has held, on Linux."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

@@ -5,12 +5,11 @@ the wall clock. A peer counts only where it reaches the reference cost to 1e-4 w
 """
 
 import multiprocessing
-import resource
 import statistics
 import time
 import warnings
 
-from common import header, reference_rows, row
+from common import header, peak_gib, reference_rows, row
 from pypower.api import ppoption, rundcopf
 
 import tatonne
@@ -81,7 +80,7 @@ def main() -> None:
         row([peer, len(found), *figures])
 
     result = tatonne.clear(tatonne.load(LARGEST), runtime="inline")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    peak = peak_gib()
     print(f"\n{LARGEST}: {result.status} in {result.rounds} rounds,", end=" ")
     print(f"{result.seconds.clearing:.1f} s, peak memory {peak:.2f} GiB")
 

@@ -6,16 +6,32 @@ from typing import TYPE_CHECKING, Any
 from tatonne.errors import InputError
 
 if TYPE_CHECKING:
+    from tatonne.agents.cvxpy_adapter import from_cvxpy
+    from tatonne.agents.own import Participant
     from tatonne.clearing import clear
+    from tatonne.coordinator.methods.own import Auctioneer
     from tatonne.report.result import Result
     from tatonne.scenarios.catalogue import load
     from tatonne.scenarios.folders.read import from_tables
     from tatonne.scenarios.scenario import Scenario
 
-__all__ = ["InputError", "Result", "Scenario", "clear", "from_tables", "load"]
+__all__ = [
+    "Auctioneer",
+    "InputError",
+    "Participant",
+    "Result",
+    "Scenario",
+    "clear",
+    "from_cvxpy",
+    "from_tables",
+    "load",
+]
 
 # Imported on first use, so that actors and `tatonne --help` stay light.
 _HOMES = {
+    "Auctioneer": "tatonne.coordinator.methods.own",
+    "Participant": "tatonne.agents.own",
+    "from_cvxpy": "tatonne.agents.cvxpy_adapter",
     "Result": "tatonne.report.result",
     "Scenario": "tatonne.scenarios.scenario",
     "clear": "tatonne.clearing",

@@ -11,6 +11,7 @@ import numpy as np
 
 from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.loop import Progress, coordinate
+from tatonne.coordinator.methods.own import Rule
 from tatonne.coordinator.methods.registry import choose
 from tatonne.coordinator.verdict import Status
 from tatonne.errors import InputError, ProtocolError
@@ -24,7 +25,7 @@ from tatonne.scenarios.scenario import Scenario
 
 def clear(
     scenario: Scenario,
-    method: str = "interior",
+    method: str | Rule = "interior",
     *,
     runtime: str = "ray",
     actors: int | None = None,
@@ -53,7 +54,7 @@ def clear(
 
     return Result(
         scenario=scenario.name,
-        method=rule.name,
+        method=rule.title,
         runtime=runtime,
         status=str(outcome.status),
         message=outcome.message,

@@ -12,6 +12,10 @@ class InputError(TatonneError):
     """A file, scenario or option cannot be used. The message names the place and the cause."""
 
 
+class Unfit(InputError):
+    """A participant cannot do what the method asks, as shows only once it is asked."""
+
+
 class ProtocolError(TatonneError):
     """A message was refused, or a participant failed. The message names the sender."""
 

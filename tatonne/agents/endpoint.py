@@ -1,7 +1,10 @@
 """A participant as the outside sees it: bytes in, bytes out."""
 
+from tatonne.agents.participant import Participant
 from tatonne.agents.private import Private
-from tatonne.errors import ProtocolError
+from tatonne.agents.program import Program
+from tatonne.errors import InputError, ProtocolError
+from tatonne.plugins import describe
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode
 
@@ -11,7 +14,9 @@ class Endpoint:
 
     def __init__(self, private: Private) -> None:
         self._private = private
-        self._participant = private.participant()
+        self._participant: Participant | None = None
+        if isinstance(private.model, Program):  # a user's code waits until its errors can be sent
+            self._participant = private.participant()
         self._run = ""
         self._round = 0
         self._last_exchange: tuple[bytes | None, bytes] = (None, b"")
@@ -26,8 +31,10 @@ class Endpoint:
             return self._encode(m.Failure(str(error)))
         try:
             reply = self._encode(self._answer(announcement))
+        except InputError as error:
+            reply = self._encode(m.Unable(str(error)[:1000]))
         except Exception as error:  # errors travel as replies
-            reply = self._encode(m.Failure(f"{type(error).__name__}: {error}"[:500]))
+            reply = self._encode(m.Failure(describe(error)[:1000]))
         self._last_exchange = (data, reply)
         return reply
 
@@ -46,6 +53,7 @@ class Endpoint:
     def _answer(self, announcement: m.Announcement) -> m.Reply:
         if isinstance(announcement, m.AskDisclosure) and not self._private.discloses:
             return m.Declined()
+        self._participant = self._participant or self._private.participant()
         return self._participant.answer(announcement)
 
     def _encode(self, reply: m.Reply) -> bytes:

@@ -19,7 +19,7 @@ class GeneralParticipant(Participant):
     """Its state is its movable variables `x`, and the multipliers `value` of its equalities."""
 
     def __init__(self, program: Program) -> None:
-        self._program = program
+        self.program = program
         self.problem = problem = Problem(program)
         self.x = np.clip(0.0, problem.lower, problem.upper)
         self.value = np.zeros(len(problem.target))
@@ -67,8 +67,10 @@ class GeneralParticipant(Participant):
         problem, x = self.problem, self.x
         self._final_price = price
         shortfall = problem.target - problem.equality @ x
-        diagonal = self._program.hessian.is_diagonal and not problem.cross_power.nnz
-        curvature = problem.curvature.diagonal() if diagonal else 0.0
+        curvature = problem.curvature.diagonal()
+        curvature *= problem.curvature.count_nonzero() == np.count_nonzero(
+            curvature
+        )  # or ignore it
         margin = problem.margin(x, price, self.value)
         gain = regret(x, problem.lower, problem.upper, margin, curvature)
         return m.Confirmation(
@@ -91,7 +93,7 @@ class GeneralParticipant(Participant):
 
     def disclose(self) -> m.Disclosure:
         x = self.problem.whole(self.x)
-        return self._program.disclose(x, dot(self._final_price, self._program.surcharge @ x))
+        return self.program.disclose(x, dot(self._final_price, self.program.surcharge @ x))
 
 
 class _Search:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tatonne.agents.participant import Participant
 from tatonne.agents.program import Program
-from tatonne.agents.roles import Shipping, Topology
+from tatonne.agents.roles import Custom, Shipping, Stepping, Topology
 from tatonne.agents.separable import SeparableParticipant
 from tatonne.protocol.fields import Count, Flag, Record, Text
 
@@ -15,12 +15,20 @@ class Private(Record):
 
     name: Text
     goods: Count
-    model: Program
-    role: Shipping | Topology | None = None
+    model: Program | Custom
+    role: Shipping | Topology | Stepping | None = None
     discloses: Flag = True
 
     def participant(self) -> Participant:
         """A fresh participant. Imports are late, so that simple actors never load a solver."""
+        if isinstance(self.model, Custom):
+            from tatonne.agents.custom import custom_participant
+
+            return custom_participant(self.model)
+        if isinstance(self.role, Stepping):
+            from tatonne.agents.stepping import SteppingCompany
+
+            return SteppingCompany(self.model)
         if isinstance(self.role, Shipping):
             from tatonne.agents.supplier import Supplier
 

@@ -1,7 +1,7 @@
 """A program as its owner solves it: in SciPy's terms, and without the variables that are fixed."""
 
 import numpy as np
-from scipy.sparse import block_array, csc_array, csr_array, diags_array, eye_array, hstack
+from scipy.sparse import block_array, csc_array, csr_array, eye_array, hstack
 from scipy.sparse.linalg import splu
 
 from tatonne.agents.program import Program
@@ -20,7 +20,8 @@ class Problem:
     def __init__(self, program: Program) -> None:
         self.movable = movable = program.lower < program.upper
         self._fixed = fixed = np.where(movable, 0.0, program.lower)
-        curvature = program.hessian.sparse() + program.market_power.sparse()
+        cross_power = program.cross_power.sparse()
+        curvature = program.hessian.sparse() + program.market_power.sparse() + cross_power
         delivery = program.delivery.sparse()
 
         self.lower, self.upper = program.lower[movable], program.upper[movable]
@@ -31,10 +32,7 @@ class Problem:
         self.delivery = delivery[:, movable]
         self.base_supply = program.supply(fixed)
         self.earning = (delivery - program.surcharge.sparse())[:, movable].T.tocsr()
-
-        # Cross effects of market power need not be symmetric, and so are no part of any objective.
-        power = program.market_power.sparse()[movable][:, movable]
-        self.cross_power = power - diags_array(power.diagonal())
+        self.cross_power = cross_power[movable][:, movable]
 
     def whole(self, x: Floats) -> Floats:
         """All of the program's variables."""

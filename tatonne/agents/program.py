@@ -18,7 +18,9 @@ class Program(Record):
           cost = constant + linear · x + ½ x · hessian · x + price · surcharge · x
 
     The participant acts as a price-taker whose marginal cost has one more term, market_power · x,
-    which nobody pays. For a Cournot firm that is the slope of demand times its sales.
+    which nobody pays. For a Cournot firm that is the slope of demand times its sales. A firm that
+    pays a surcharge also moves the price of that, which adds cross_power · x. This last matrix is
+    not symmetric, and so belongs to no objective.
     """
 
     lower: Bounds
@@ -32,6 +34,7 @@ class Program(Record):
     hessian: Matrix
     surcharge: Matrix
     market_power: Matrix
+    cross_power: Matrix
 
     # What follows is only for the disclosure.
     consumption: Indices

@@ -1,9 +1,9 @@
-"""What a supplier and a TSO hold beside their programs, for the auction's questions."""
+"""What some participants hold beside their programs, or in place of one."""
 
 from dataclasses import dataclass
 
 from tatonne.agents.program import Program
-from tatonne.protocol.fields import Count, Indices, Record
+from tatonne.protocol.fields import Count, Indices, Record, Text, Vector
 
 
 @dataclass(frozen=True)
@@ -24,3 +24,19 @@ class Topology(Record):
 
     start: Indices
     end: Indices
+
+
+@dataclass(frozen=True)
+class Stepping(Record):
+    """Marks a company that can take the projected steps of the proximal method."""
+
+
+@dataclass(frozen=True)
+class Custom(Record):
+    """Where a user's own participant comes from. `arguments` is a JSON object."""
+
+    factory: Text
+    folder: Text
+    nodes: tuple[Text, ...]
+    hours: Vector
+    arguments: str

@@ -4,6 +4,7 @@ import numpy as np
 
 from tatonne.agents.participant import Participant
 from tatonne.agents.program import Program
+from tatonne.errors import Unfit
 from tatonne.numerics.arrays import Floats, sum_by
 from tatonne.numerics.barrier import Barrier
 from tatonne.numerics.bounds import regret, violation
@@ -41,7 +42,7 @@ class SeparableParticipant(Participant):
 
     def respond(self, price: Floats, wants_sensitivity: bool) -> m.Offer:
         if not self.curvature.all():
-            raise ValueError("a linear cost has no single best response")
+            raise Unfit("has a linear cost, and so no single best response; use interior or admm")
         wanted = (price[self.good] - self.linear) / self.curvature
         self.output = np.clip(wanted, self.lower, self.upper)
         if not wants_sensitivity:

@@ -7,7 +7,7 @@ import numpy as np
 import osqp
 from scipy.sparse import csc_matrix, eye_array, triu, vstack
 
-from tatonne.numerics.arrays import Floats, SparseMatrix
+from tatonne.numerics.arrays import Floats, SparseMatrix, largest
 
 _ACCURACY = 1e-10
 _MOST_ITERATIONS = 2000
@@ -41,6 +41,10 @@ class Solver:
 
     def solve(self, linear: Floats, target: Floats, lower: Floats, upper: Floats) -> Solution:
         """Raises `NoSolution` if there is none."""
+        if not len(linear):
+            if largest(target) > 1e-9:
+                raise NoSolution("its own limits contradict each other")
+            return Solution(linear, np.zeros(len(target)), linear)
         low, high = np.append(target, lower), np.append(target, upper)
         x, y = self._by_osqp(linear, low, high) or self._by_clarabel(linear, low, high)
         return Solution(np.clip(x, lower, upper), -y[: self._equalities], y[self._equalities :])

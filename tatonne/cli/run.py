@@ -1,6 +1,8 @@
 """`tatonne run`."""
 
 import json
+import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,7 +20,9 @@ def run(
     scenario: Annotated[
         str, Argument(help="A name from `tatonne list`, a scenario folder, or a .m or .mat file.")
     ],
-    method: Annotated[str, Option(metavar="NAME", help="See `tatonne list`.")] = "interior",
+    method: Annotated[
+        str, Option(metavar="NAME", help="From `tatonne list`, or your own as FILE.py:FUNCTION.")
+    ] = "interior",
     runtime: Annotated[str, Option(metavar="ray|inline", help="Where participants run.")] = "ray",
     actors: Annotated[
         int | None, Option(metavar="N", help="Share this many Ray actors.  [default: one each]")
@@ -74,7 +78,8 @@ def run(
         "penalty": penalty,
         "variant": variant,
     }
-    with progress_line() as on_progress:
+    # What users' own code prints must not mix with the result.
+    with progress_line() as on_progress, redirect_stdout(sys.stderr):
         result = tatonne.clear(
             loaded,
             method,
@@ -92,7 +97,8 @@ def run(
     if check:
         from tatonne.experiments.agreement import agreement
 
-        compared = agreement(loaded, result)
+        with redirect_stdout(sys.stderr):
+            compared = agreement(loaded, result)
     if as_json:
         extra = {"check": asdict(compared)} if compared else {}
         print(json.dumps(result.to_dict() | extra, allow_nan=False))

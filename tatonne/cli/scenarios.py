@@ -10,7 +10,9 @@ import tatonne
 
 
 def init(
-    kind: Annotated[str, Argument(help="grid or gas.")],
+    kind: Annotated[
+        str, Argument(help="grid, gas or hydrothermal; or a built-in like gas13, to edit.")
+    ],
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")],
 ) -> None:
     """Write a small commented scenario to start from."""

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.totals import Replies
-from tatonne.errors import ProtocolError
+from tatonne.errors import ProtocolError, Unfit
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode
 from tatonne.protocol.fields import restricted
@@ -88,6 +88,8 @@ class Exchange:
         body, refused = message.body, f"refused a message from {message.sender}"
         if isinstance(body, m.Failure):
             raise ProtocolError(f"{message.sender} failed in round {self._round}: {body.reason}")
+        if isinstance(body, m.Unable):
+            raise Unfit(f"{message.sender} {body.reason}")
         if (message.run, message.round) != (self._run, self._round):
             raise ProtocolError(f"{refused}: it does not answer round {self._round} of this run")
         if not isinstance(body, expected):

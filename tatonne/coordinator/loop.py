@@ -11,7 +11,7 @@ from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Infeasible, OutOfRounds, Patience, Session, Stalled
 from tatonne.coordinator.shortfall import Shortfall, least_shortfall, network_is_consistent
 from tatonne.coordinator.verdict import Check, Status, check
-from tatonne.errors import ProtocolError
+from tatonne.errors import ProtocolError, Unfit
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 
@@ -133,7 +133,7 @@ class _Run:
             raise Infeasible("the grid's own limits and phase shifts contradict each other")
         try:
             shortfall = least_shortfall(self._session)
-        except Stalled:
+        except (Stalled, Unfit):
             return  # nothing is proved either way, so the method's own verdict will stand
         if shortfall:
             self.outcome.shortfall = shortfall

@@ -1,10 +1,11 @@
 """Everything that is public about a market."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.network import Network
@@ -18,6 +19,10 @@ class Trait(StrEnum):
     """Its supply is the same at every price."""
     SINGLE_RESPONSE = "single-response"
     """It has exactly one best response to any prices."""
+    BOXED = "boxed"
+    """Its choices have bounds, but no equalities link them."""
+    CUSTOM = "custom"
+    """It is a user's own, and answers only the general announcements."""
 
 
 def _none() -> Ints:
@@ -46,11 +51,23 @@ class Links:
 
 
 @dataclass(frozen=True)
+class SinglePrice:
+    """Demand that pays one price in each period, wherever it is.
+
+    It buys at a hub. Of a total d, each node (row) in each period takes `share` · d + `offset`.
+    In equilibrium the hub's price is the mean of the nodal prices, weighted by those shares.
+    """
+
+    share: Floats
+    offset: Floats
+
+
+@dataclass(frozen=True)
 class Market:
     """The goods, the grid and who trades what.
 
-    Each period has one good for each place: the nodes, then the links. A good is measured as a
-    rate times its period's hours, so that its price is per MWh.
+    Each period has one good for each place: the nodes, then the links or the hub. A good is
+    measured as a rate times its period's hours, so that its price is per MWh.
     """
 
     nodes: tuple[str, ...]
@@ -58,17 +75,23 @@ class Market:
     links: Links = field(default_factory=Links)
     periods: tuple[str, ...] = ("1",)
     hours: Floats = field(default_factory=lambda: np.ones(1))
+    single_price: SinglePrice | None = None
     listings: tuple[Listing, ...] = ()
 
     @property
     def places(self) -> int:
         """The number of goods in each period."""
-        return len(self.nodes) + len(self.links.names)
+        return len(self.nodes) + len(self.links.names) + bool(self.single_price)
 
     @property
     def goods(self) -> int:
         """The number of goods."""
         return self.places * len(self.periods)
+
+    @property
+    def hub(self) -> int:
+        """The place of the single price, if there is one."""
+        return len(self.nodes)
 
     @property
     def unit(self) -> str:
@@ -77,17 +100,43 @@ class Market:
             return "units"
         return "MW" if self.hours.tolist() == [1] else "MWh"
 
+    @property
+    def other_places(self) -> tuple[str, ...]:
+        """What the places that are not nodes are called."""
+        return ("all nodes",) if self.single_price else tuple(f"link {n}" for n in self.links.names)
+
     def goods_at(self, places: ArrayLike) -> Ints:
         """The goods of these places, with one more axis for the periods."""
         return np.asarray(places, np.intp)[..., None] + self.places * np.arange(len(self.periods))
 
+    def traders(self) -> Floats:
+        """For each good, how many participants could change their supply of it."""
+        count = np.zeros(self.goods)
+        for listing in self.listings:
+            count[listing.goods] += Trait.FIXED not in listing.traits
+        return count
+
     def describe(self, good: int) -> str:
         """A good, in words."""
         period, place = divmod(good, self.places)
-        link = place - len(self.nodes)
-        where = f"node {self.nodes[place]}" if link < 0 else f"link {self.links.names[link]}"
+        where = (
+            f"node {self.nodes[place]}"
+            if place < len(self.nodes)
+            else self.other_places[place - len(self.nodes)]
+        )
         return f"{where} in period {self.periods[period]}" if len(self.periods) > 1 else where
 
     def network(self) -> Network:
         """The equations that link the goods."""
-        return self.grid.network(self.places).repeated(self.hours)
+        network = self.grid.network(self.places).repeated(self.hours)
+        if not self.single_price:
+            return network
+        periods = len(self.periods)
+        share = np.vstack([self.single_price.share, np.full(periods, -1.0)])
+        offset = np.vstack([self.single_price.offset * self.hours, np.zeros(periods)])
+        good = np.arange(self.goods)
+        to_hub = csr_array((share.T.ravel(), (good, good // self.places)))
+        to_hub.eliminate_zeros()
+        network = replace(network, base_withdrawal=network.base_withdrawal + offset.T.ravel())
+        unbounded = np.full(periods, np.inf)
+        return network.extended(to_hub, -unbounded, unbounded, cost=np.zeros(periods))

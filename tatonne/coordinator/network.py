@@ -1,10 +1,10 @@
 """The public network, as linear relations between goods and the coordinator's own variables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import eye_array, kron, vstack
+from scipy.sparse import block_diag, csr_array, eye_array, hstack, kron, vstack
 
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix
 
@@ -54,6 +54,23 @@ class Network:
             upper=np.outer(hours, self.upper).ravel(),
             anchor=np.where(self.anchor < 0, -1, self.anchor + first_good).ravel(),
             cost=np.tile(self.cost, periods),
+        )
+
+    def extended(
+        self, withdrawal: SparseMatrix, lower: Floats, upper: Floats, cost: Floats
+    ) -> "Network":
+        """This network with more variables, each of which is the flow of a line of its own."""
+        count = len(cost)
+        return replace(
+            self,
+            withdrawal=hstack([self.withdrawal, withdrawal], format="csr"),
+            law=hstack([self.law, csr_array((self.law.shape[0], count))], format="csr"),
+            flow=block_diag([self.flow, eye_array(count)], format="csr"),
+            base_flow=np.append(self.base_flow, np.zeros(count)),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            anchor=np.append(self.anchor, np.full(count, -1)),
+            cost=np.append(self.cost, cost),
         )
 
     def at_rest(self) -> "Point":

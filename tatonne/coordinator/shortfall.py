@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import block_diag, csr_array, eye_array, hstack, vstack
+from scipy.sparse import csr_array, vstack
 
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.interior import follow_path
@@ -92,14 +92,5 @@ def _with_relief(network: Network, most: Floats) -> Network:
     count = len(good)
     sign = np.where(kind % 2, 1.0, -1.0)
     withdrawal = csr_array((sign, (good, np.arange(count))), shape=(network.goods, count))
-    return replace(
-        network,
-        withdrawal=hstack([network.withdrawal, withdrawal], format="csr"),
-        law=hstack([network.law, csr_array((network.law.shape[0], count))], format="csr"),
-        flow=block_diag([network.flow, eye_array(count)], format="csr"),
-        base_flow=np.append(network.base_flow, np.zeros(count)),
-        lower=np.append(network.lower, np.zeros(count)),
-        upper=np.append(network.upper, most[kind, good]),
-        anchor=np.append(network.anchor, np.full(count, -1)),
-        cost=np.append(network.cost, np.where(kind < 2, 1.0, _LAST_RESORT)),
-    )
+    cost = np.where(kind < 2, 1.0, _LAST_RESORT)
+    return network.extended(withdrawal, np.zeros(count), most[kind, good], cost)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from tatonne.coordinator.market import Listing
 from tatonne.errors import ProtocolError
-from tatonne.numerics.arrays import Floats, Ints, sum_by
+from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, sum_by
 from tatonne.protocol.messages import Reply
 from tatonne.protocol.sensitivity import AnyForm, Dense, Diagonal, Implicit, Sparse
 
@@ -27,6 +29,14 @@ class TotalSensitivity:
     row: Ints
     column: Ints
     value: Floats
+
+    def explicit(self, goods: int) -> SparseMatrix:
+        """The sensitivity itself, which may be dense."""
+        whole = csc_array((self.value, (self.row, self.column)), (self.size, self.size))
+        if self.size == goods:
+            return whole
+        inner = splu(whole[goods:, goods:]).solve(whole[goods:, :goods].toarray())
+        return whole[:goods, :goods] - csc_array(whole[:goods, goods:] @ inner)
 
     def plus(self, diagonal: Floats) -> "TotalSensitivity":
         """This sensitivity with more of each good's response to its own price."""

@@ -12,15 +12,18 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import diags_array
 
+from tatonne.agents.private import Private
 from tatonne.agents.problem import Problem
 from tatonne.agents.program import Program
 from tatonne.coordinator.grid import Grid
-from tatonne.numerics.arrays import Floats
+from tatonne.coordinator.market import Market
+from tatonne.numerics.arrays import Floats, Ints, dot, largest
 from tatonne.numerics.sparse import selection
 from tatonne.scenarios.scenario import Scenario
 
 _STATUS = {cp.OPTIMAL: "converged", cp.INFEASIBLE: "infeasible"}
 _BASE = 100.0
+_MOST_PASSES = 100
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def solve_centrally(scenario: Scenario) -> Central:
     for tolerance in (1e-11, 1e-10, 1e-9, 1e-8):
         tolerances = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tolerance)
         central = solve_with(scenario, cp.CLARABEL, **tolerances)
-        if central.status in _STATUS.values():
+        if central.status not in ("stalled", "failed"):
             break
     return central
 
@@ -47,46 +50,98 @@ def solve_centrally(scenario: Scenario) -> Central:
 def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
     """Minimise cost less utility, with Cournot firms' extra terms, with one of CVXPY's solvers."""
     market = scenario.market
+    programs = [_program_of(private) for private in scenario.private]
+    if not all(programs):
+        return Central("unavailable")
     constraints: list[Any] = []
-    supply = objective = cp.Constant(0.0)
-    choices = []
-    for listing, private in zip(market.listings, scenario.private, strict=True):
-        x, own_objective = _program(private.model, constraints)
-        delivered = private.model.delivery.sparse() @ x + private.model.base_supply / _BASE
-        supply += selection(listing.goods, market.goods).T @ delivered
-        objective += own_objective
-        choices.append((private.model, x))
-    withdrawals = [_withdrawal(market.grid, market.places, h, constraints) for h in market.hours]
-    balance = cp.hstack(withdrawals) - supply == 0
+    pairs = zip(programs, market.listings, strict=True)
+    choices = [_Choice(program, entry.goods, constraints) for program, entry in pairs if program]
+    supply = sum(selection(each.goods, market.goods).T @ each.supply for each in choices)
+    balance = _carried(market, constraints) - supply == 0
+    objective = cp.Minimize(sum(each.objective for each in choices))
+    problem = cp.Problem(objective, [balance, *constraints])
 
-    problem = cp.Problem(cp.Minimize(objective), [balance, *constraints])
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # an inaccurate end shows in the status
-            problem.solve(solver=solver, **settings)
-    except cp.SolverError:
-        return Central("failed")
-    status, seconds = _STATUS.get(problem.status, "stalled"), problem.solver_stats.solve_time
-    if balance.dual_value is None or status == "infeasible":
-        return Central(status, seconds=seconds)
-    cost = sum(program.disclose(_BASE * x.value).cost for program, x in choices)
-    supplies = [program.supply(_BASE * x.value) for program, x in choices]
-    return Central(status, cost, np.atleast_1d(balance.dual_value), supplies, seconds)
+    seconds = 0.0
+    for _ in range(_MOST_PASSES):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter(
+                    "ignore", UserWarning
+                )  # an inaccurate end shows in the status
+                problem.solve(solver=solver, **settings)
+        except cp.SolverError:
+            return Central("failed")
+        status = _STATUS.get(problem.status, "stalled")
+        seconds += problem.solver_stats.solve_time
+        if balance.dual_value is None or status == "infeasible":
+            return Central(status, seconds=seconds)
+        price = np.atleast_1d(balance.dual_value)
+        if max(each.catch_up(price) for each in choices) <= 1e-8 * largest(price):
+            break
+    else:
+        status = "stalled"
+    cost = sum(each.cost(price) for each in choices)
+    return Central(status, cost, price, [_BASE * each.supply.value for each in choices], seconds)
 
 
-def _program(program: Program, constraints: list[Any]) -> tuple[Any, Any]:
-    """A participant's variables and objective. Fixed variables are constants."""
-    problem = Problem(program)
-    fixed = cp.Constant(problem.whole(np.zeros(len(problem.lower))) / _BASE)
-    if not len(problem.lower):
-        return fixed, 0.0
-    x = _bounded(problem.lower, problem.upper, constraints)
-    if len(problem.target):
-        constraints.append(problem.equality @ x == problem.target / _BASE)
-    objective = problem.linear @ x
-    if problem.curvature.nnz:
-        objective += cp.quad_form(x, _BASE / 2 * problem.curvature, assume_PSD=True)
-    return fixed + selection(np.flatnonzero(problem.movable), fixed.size).T @ x, objective
+def _program_of(private: Private) -> Program | None:
+    if isinstance(private.model, Program):
+        return private.model
+    return getattr(private.participant(), "program", None)
+
+
+class _Choice:
+    """A participant's variables and objective. Fixed variables are constants.
+
+    Pumping makes marginal costs depend on prices and on each other in a way that no objective
+    gives. Those terms are taken from the last solve, until they no longer change.
+    """
+
+    def __init__(self, program: Program, goods: Ints, constraints: list[Any]) -> None:
+        self.goods, self._program = goods, program
+        self._problem = problem = Problem(program)
+        self._x = cp.Constant(problem.whole(np.zeros(len(problem.lower))) / _BASE)
+        self.objective, self._lagged = cp.Constant(0.0), None
+        if len(problem.lower):
+            x = _bounded(problem.lower, problem.upper, constraints)
+            self._x += selection(np.flatnonzero(problem.movable), self._x.size).T @ x
+            self.objective = problem.linear @ x
+            if (curvature := problem.curvature - problem.cross_power).count_nonzero():
+                self.objective += cp.quad_form(x, _BASE / 2 * curvature, assume_PSD=True)
+            if len(program.surcharge.value):
+                self._lagged = cp.Parameter(x.size, value=np.zeros(x.size))
+                self.objective += self._lagged @ x
+        if len(program.target):
+            constraints.append(program.equality.sparse() @ self._x == program.target / _BASE)
+        self.supply = program.delivery.sparse() @ self._x + program.base_supply / _BASE
+
+    def catch_up(self, price: Floats) -> float:
+        """Bring the lagged terms up to date, and say by how much they changed."""
+        if self._lagged is None:
+            return 0.0
+        problem, before = self._problem, self._lagged.value
+        surcharge = (price[self.goods] @ self._program.surcharge.sparse())[problem.movable]
+        self._lagged.value = surcharge + problem.cross_power @ (
+            _BASE * self._x.value[problem.movable]
+        )
+        return largest(self._lagged.value - before)
+
+    def cost(self, price: Floats) -> float:
+        """What the participant would disclose."""
+        x = _BASE * self._x.value
+        return self._program.disclose(x, dot(price[self.goods], self._program.surcharge @ x)).cost
+
+
+def _carried(market: Market, constraints: list[Any]) -> Any:
+    """What the lines, and the demand at a single price, take of each good."""
+    periods = []
+    for period, hours in enumerate(market.hours):
+        taken = _withdrawal(market.grid, market.places, hours, constraints)
+        if spread := market.single_price:
+            taken = taken + cp.Variable() * np.append(spread.share[:, period], -1.0)
+            taken += hours * np.append(spread.offset[:, period], 0.0) / _BASE
+        periods.append(taken)
+    return cp.hstack(periods)
 
 
 def _withdrawal(grid: Grid, nodes: int, hours: float, constraints: list[Any]) -> Any:

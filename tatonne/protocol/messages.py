@@ -172,6 +172,54 @@ class LinkReport(Reply):
 
 
 @dataclass(frozen=True)
+class Begin(Announcement):
+    """Take your starting point for projected steps."""
+
+
+@dataclass(frozen=True)
+class Position(Reply):
+    """The answer to `Begin`, with the number of variables that supply each good."""
+
+    supply: PerGood
+    variables: PerGood
+
+
+@dataclass(frozen=True)
+class ForwardStep(Announcement):
+    """Take a projected step of this length. With `accepted`, start from your corrected point."""
+
+    price: PerGood
+    length: Positive
+    accepted: Flag
+
+
+@dataclass(frozen=True)
+class ProximalStep(Announcement):
+    """Take a projected step, allowing for this much more curvature from everyone's steps on the
+    price. With `accepted`, start from where your last step ended."""
+
+    price: PerGood
+    crowding: PerGood
+    accepted: Flag
+
+
+@dataclass(frozen=True)
+class Correct(Announcement):
+    """Correct your forward step for these prices, to which all the steps have led."""
+
+    price: PerGood
+
+
+@dataclass(frozen=True)
+class Movement(Reply):
+    """The supply after a step or a correction, with its squared size and its largest entry."""
+
+    supply: PerGood
+    square: Amount
+    largest: Amount
+
+
+@dataclass(frozen=True)
 class Confirm(Announcement):
     """Are you content with what you last chose, at these prices?"""
 
@@ -226,6 +274,13 @@ class Disclosure(Reply):
 @dataclass(frozen=True)
 class Declined(Reply):
     """The other answer to `AskDisclosure`."""
+
+
+@dataclass(frozen=True)
+class Unable(Reply):
+    """The participant is not of a kind that can answer this. The reason follows its name."""
+
+    reason: Text
 
 
 @dataclass(frozen=True)

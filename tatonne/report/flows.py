@@ -53,6 +53,7 @@ def flows(
 def _on_lines(market: Market, flow: Floats, shadow_price: Floats, noticeable: float) -> Columns:
     """A line is congested if it is at a limit that has a price."""
     lower, upper = (np.kron(market.hours, end) for end in (market.grid.lower, market.grid.upper))
+    flow, shadow_price = flow[: len(lower)], shadow_price[: len(lower)]  # a hub's flows follow
     congested = _is_full(flow, np.minimum(flow - lower, upper - flow))
     congested &= np.abs(shadow_price) > noticeable
     limit = np.where(np.where(congested, shadow_price, flow) >= 0, upper, lower)

@@ -18,13 +18,17 @@ def prices(market: Market, price: Floats) -> pd.DataFrame:
     goods = _at_nodes(market, np.arange(len(price)))
     if market.links.names:
         goods = np.intersect1d(goods, np.concatenate([each.goods for each in market.listings]))
-    return _places(market, goods).assign(price=price[goods])
+    paid = _paid(market, price)
+    table = _places(market, goods).assign(price=paid[goods])
+    return table.assign(congestion=(price - paid)[goods]) if market.single_price else table
 
 
 def dispatch(market: Market, outcome: Outcome) -> pd.DataFrame:
     """Each participant's net supply at each node where it trades."""
     names, goods, supply = _trades(market, outcome)
     at_node = goods % market.places < len(market.nodes)
+    if market.single_price:
+        at_node |= supply != 0  # demand, which buys at the hub
     goods = goods[at_node]
     table = _places(market, goods).assign(quantity=supply[at_node] / _hours(market, goods))
     table.insert(0, "participant", names[at_node])
@@ -62,11 +66,11 @@ def participants(
     disclosures: Sequence[Disclosure | None],
 ) -> pd.DataFrame:
     """Who ran where, and what each earned."""
-    rows = []
+    rows, paid = [], _paid(market, outcome.point.price if outcome.point else np.zeros(0))
     for k, (listing, disclosure) in enumerate(zip(market.listings, disclosures, strict=True)):
         revenue = cost = profit = np.nan
         if outcome.point and outcome.supply:
-            revenue = dot(outcome.point.price[listing.goods], outcome.supply[k])
+            revenue = dot(paid[listing.goods], outcome.supply[k])
         if disclosure:
             cost = disclosure.cost
             profit = np.nan if disclosure.utility is None else revenue - cost + disclosure.utility
@@ -89,6 +93,13 @@ def _trades(market: Market, outcome: Outcome) -> tuple[Any, Ints, Floats]:
     return np.repeat(names, [len(each.goods) for each in listings]), goods, supply
 
 
+def _paid(market: Market, price: Floats) -> Floats:
+    """What each good is settled at."""
+    if not market.single_price:
+        return price
+    return np.repeat(price[market.hub :: market.places], market.places)
+
+
 def _at_nodes(market: Market, goods: Ints) -> Ints:
     return goods[goods % market.places < len(market.nodes)]
 
@@ -99,6 +110,6 @@ def _hours(market: Market, goods: Ints) -> Floats:
 
 def _places(market: Market, goods: Ints) -> pd.DataFrame:
     period, place = np.divmod(goods, market.places)
-    names = np.array([*market.nodes, *(f"link {name}" for name in market.links.names)], object)
+    names = np.array([*market.nodes, *market.other_places], object)
     periods = np.array(market.periods, dtype=object)
     return pd.DataFrame({"node": names[place], "period": periods[period], "state": "1"})

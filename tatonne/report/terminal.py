@@ -38,7 +38,7 @@ def _tables(result: Result) -> Iterator[RenderableType]:
     if len(result.prices):
         title = "Nodal prices" if cleared else "Last prices (not an equilibrium)"
         if result.prices["period"].nunique() == 1:
-            yield _table(title, result.prices.drop(columns="period"), _PRICE_COLUMNS)
+            yield _table(title, result.prices[["node", "price"]], _PRICE_COLUMNS)
         else:
             by_node = result.prices.groupby("period", sort=False)["price"]
             spread = by_node.agg(lowest="min", highest="max").reset_index()

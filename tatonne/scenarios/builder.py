@@ -13,7 +13,9 @@ from tatonne.numerics.arrays import Floats, Ints
 from tatonne.protocol.matrix import Matrix
 
 Company = tuple[Listing, Private]
-Part = Literal["equality", "delivery", "surcharge", "market_power", "output", "level"]
+Part = Literal[
+    "equality", "delivery", "surcharge", "market_power", "cross_power", "output", "level"
+]
 
 
 class Builder:
@@ -91,6 +93,7 @@ class Builder:
             hessian=Matrix((len(lower), len(lower)), curved, curved, 2 * quadratic[curved]),
             surcharge=matrix("surcharge", len(goods)),
             market_power=matrix("market_power", self._variables),
+            cross_power=matrix("cross_power", self._variables),
             consumption=np.flatnonzero(consumption),
             has_utility=self.has_utility,
             units=tuple(units),
@@ -105,7 +108,11 @@ class Builder:
         program, goods = self.program()
         lower, upper, _, quadratic, _, derived = np.hstack(self._columns)
         chosen = (lower < upper) & (derived == 0)
-        holds = {Trait.FIXED: not chosen.any(), Trait.SINGLE_RESPONSE: quadratic[chosen].all()}
+        holds = {
+            Trait.FIXED: not chosen.any(),
+            Trait.SINGLE_RESPONSE: quadratic[chosen].all(),
+            Trait.BOXED: not self._targets,
+        }
         traits = frozenset(trait for trait, true in holds.items() if true)
         return Listing(name, kind, goods, traits), Private(name, len(goods), program)
 

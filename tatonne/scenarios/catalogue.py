@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from tatonne.errors import InputError
-from tatonne.scenarios.builtin.gas import GAS_SETS, random_network
+from tatonne.scenarios.builtin import BUILT_IN
+from tatonne.scenarios.builtin.gas import random_network
 from tatonne.scenarios.cases.market import DEFAULT_COMPANIES, Companies, case_scenario
 from tatonne.scenarios.cases.sources import find_case
 from tatonne.scenarios.folders.read import from_tables, read_folder
 from tatonne.scenarios.matpower import case_from_dict, case_names, named_case
 from tatonne.scenarios.scenario import Scenario
 
-_BUILT_IN = GAS_SETS
 _RANDOM_GAS = re.compile(r"gas-(\d{1,9})-(\d{1,9})-(\d{1,9})")
 
 
@@ -50,7 +50,7 @@ def load(
             )
         return read()
     else:
-        case = find_case(source if isinstance(source, str) else Path(source), Path(), _BUILT_IN)
+        case = find_case(source if isinstance(source, str) else Path(source), Path(), BUILT_IN)
     return case_scenario(
         case, gencos or DEFAULT_COMPANIES, dsos or DEFAULT_COMPANIES, elastic, seed
     )
@@ -59,14 +59,14 @@ def load(
 def scenario_names() -> dict[str, list[str]]:
     """The names that `load` knows, by where they come from."""
     names = case_names()
-    return names | {"built-in": [*names["built-in"], *_BUILT_IN, "gas-NODES-LINKS-SUPPLIERS"]}
+    return names | {"built-in": [*names["built-in"], *BUILT_IN, "gas-NODES-LINKS-SUPPLIERS"]}
 
 
 def _with_owners(source: str | os.PathLike[str], seed: int) -> Callable[[], Scenario] | None:
     """How to read the source, if it is in the scenario format."""
     if isinstance(source, str):
-        if source in _BUILT_IN:
-            return lambda: from_tables(name=source, **_BUILT_IN[source]())
+        if source in BUILT_IN:
+            return lambda: from_tables(name=source, **BUILT_IN[source]())
         if size := _RANDOM_GAS.fullmatch(source):
             nodes, links, suppliers = map(int, size.groups())
             return lambda: from_tables(name=source, **random_network(nodes, links, suppliers, seed))

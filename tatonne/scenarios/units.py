@@ -29,6 +29,12 @@ class Unit:
     ramp_up: float = inf
     ramp_down: float = inf
 
+    @property
+    def response(self) -> Floats:
+        """How much less a load takes for each unit of price, in each period."""
+        quadratic = self.blocks[0, 3]
+        return 0.5 / np.where(quadratic > 0, quadratic, inf)
+
     def scaled(self, profile: Floats) -> "Unit":
         """A load that wants this multiple of its quantity, at any price, in each period."""
         size = np.where(profile > 0, profile, 1.0)
@@ -50,11 +56,15 @@ class Unit:
 
 @dataclass(frozen=True)
 class Injection:
-    """Variables (rows of periods) that each put `sign` times their value into a node."""
+    """Variables (rows of periods) that each put `sign` times their value into a node.
+
+    They also pay `surcharge` times the price, as pumps do.
+    """
 
     node: Ints
     variable: Ints
     sign: float = 1.0
+    surcharge: float = 0.0
 
 
 def steady(blocks: Sequence[Block]) -> Floats:

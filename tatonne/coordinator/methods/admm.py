@@ -32,9 +32,7 @@ class Admm(Method):
     def search(self, session: Session) -> Iterator[Iterate]:
         network, listings = session.network, session.market.listings
         flexible = [Trait.FIXED not in listing.traits for listing in listings]
-        traders = np.zeros(network.goods)
-        for listing, responds in zip(listings, flexible, strict=True):
-            traders[listing.goods] += responds
+        traders = session.market.traders()
         traded = np.concatenate([listing.goods for listing in listings])
         movable = np.repeat(flexible, [len(listing.goods) for listing in listings])
         projection = Projection(network, traders)

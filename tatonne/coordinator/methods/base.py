@@ -27,6 +27,11 @@ class Method(BaseModel, ABC):
     needs: ClassVar[tuple[Trait, ...]] = ()
     """The traits that every participant must have."""
 
+    @property
+    def title(self) -> str:
+        """What results call it."""
+        return self.name
+
     def objection(self, market: Market) -> str | None:
         """Why this method cannot clear the market, if so. The text follows the method's name."""
         for trait in self.needs:

@@ -1,6 +1,7 @@
 """Methods by name, and whether one fits a market."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from pydantic import ValidationError
 
@@ -10,16 +11,23 @@ from tatonne.coordinator.methods.auction import Auction
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.interior import Interior
 from tatonne.coordinator.methods.newton import Newton
+from tatonne.coordinator.methods.own import OwnMethod, Rule
+from tatonne.coordinator.methods.proximal import Proximal
 from tatonne.coordinator.methods.subgradient import Subgradient
 from tatonne.errors import InputError, suggestion
+from tatonne.plugins import resolve
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Interior, Newton, Subgradient, Admm, Auction)
+    method.name: method for method in (Interior, Newton, Subgradient, Admm, Auction, Proximal)
 }
 
 
-def choose(name: str, options: Mapping[str, object], market: Market) -> Method:
+def choose(name: str | Rule, options: Mapping[str, object], market: Market) -> Method:
     """The named method with these options, or an InputError saying why it cannot be used."""
+    if callable(name) or ":" in str(name):
+        return OwnMethod(
+            rule=name if callable(name) else resolve(name, Path()), options=dict(options)
+        )
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}{suggestion(name, METHODS)}")
     method = _configure(METHODS[name], options)

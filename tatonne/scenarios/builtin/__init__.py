@@ -1,1 +1,6 @@
 """Scenarios that run by name. Each is a set of tables in the scenario format."""
+
+from tatonne.scenarios.builtin.gas import GAS_SETS
+from tatonne.scenarios.builtin.hydrothermal import HYDROTHERMAL_SETS
+
+BUILT_IN = GAS_SETS | HYDROTHERMAL_SETS

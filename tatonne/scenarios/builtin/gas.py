@@ -16,6 +16,8 @@ import pandas as pd
 from tatonne.errors import InputError
 
 Tables = dict[str, Any]
+"""The keywords of `from_tables`."""
+
 _MOST_NODES = 2000
 
 

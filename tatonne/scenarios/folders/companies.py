@@ -1,15 +1,18 @@
 """Builds a participant's program from the public facts and its own holdings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tatonne.coordinator.market import Market
+from tatonne.agents.roles import Stepping
+from tatonne.coordinator.market import Market, Trait
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.scenarios.builder import Builder, Company
 from tatonne.scenarios.folders import schema as s
 from tatonne.scenarios.folders.holdings import Holdings
 from tatonne.scenarios.units import Injection, add_units
+
+_MOST_PAIRED = 32
 
 
 class Unbuildable(Exception):
@@ -35,17 +38,31 @@ def trader(public: Public, own: Holdings) -> Company:
     market = public.market
     builder = Builder(len(market.hours))
     sales = add_plant(builder, public, own)
-    for injection in sales + add_units(builder, own.loads, market.hours):
-        builder.add("delivery", market.goods_at(injection.node), injection.variable, injection.sign)
+    for each in sales:
+        builder.add("delivery", market.goods_at(each.node), each.variable, each.sign)
+        price_at = market.hub if market.single_price else each.node
+        builder.add("surcharge", market.goods_at(price_at), each.variable, each.surcharge)
+    for each in add_units(builder, own.loads, market.hours):
+        goods = market.goods_at(each.node)
+        if market.single_price:  # what responds to the price buys at the hub
+            responds = np.array([load.response > 0 for load in own.loads])
+            goods = np.where(responds, market.goods_at(market.hub), goods)
+        builder.add("delivery", goods, each.variable)
     add_market_power(builder, public, own.participant, sales)
-    return builder.company(own.participant.name, own.participant.kind)
+
+    listing, private = builder.company(own.participant.name, own.participant.kind)
+    if market.single_price and sales and Trait.FIXED not in listing.traits:
+        private = replace(private, role=Stepping())
+    return listing, private
 
 
 def add_plant(builder: Builder, public: Public, own: Holdings) -> list[Injection]:
-    """The generators and stores."""
+    """The generators, stores and hydro plants."""
     injections = add_units(builder, own.generators, public.market.hours)
     for store in own.storage:
         injections += _add_store(builder, store, public.nodes[store.node], public.market.hours)
+    for plant in own.hydro:
+        injections += _add_hydro(builder, plant, public.nodes[plant.node], public.market.hours)
     return injections
 
 
@@ -66,14 +83,40 @@ def add_market_power(
                 f"{firm.place}: conduct needs demand that responds to price, and none that node "
                 f"{node} reaches does in period {period}"
             )
-        total = builder.variables(np.full(len(response), -np.inf), np.inf, derived=True)
-        rows = builder.equalities(np.zeros(len(response)))
-        builder.add("equality", rows, total, -1.0)
-        builder.add("market_power", total, total, firm.conduct / response)
-        for each in sales:
-            builder.add(
-                "equality", rows, each.variable[public.region[each.node] == region], each.sign
-            )
+        parts = [(each, each.variable[public.region[each.node] == region]) for each in sales]
+        variable = np.concatenate([rows for _, rows in parts])
+        sign = np.concatenate([np.full((len(rows), 1), each.sign) for each, rows in parts])
+        if len(variable) > _MOST_PAIRED:
+            variable, sign = _total(builder, variable, sign), np.ones((1, 1))
+        weight = sign * firm.conduct / response
+        builder.add("market_power", variable[:, None], variable, weight[:, None] * sign)
+        for each, rows in parts:
+            builder.add("cross_power", variable[:, None], rows, -weight[:, None] * each.surcharge)
+
+
+def _total(builder: Builder, variable: Ints, sign: Floats) -> Ints:
+    """A variable for the sum in each period, which saves an entry for every pair."""
+    periods = variable.shape[1]
+    total = builder.variables(np.full((1, periods), -np.inf), np.inf, derived=True)
+    rows = builder.equalities(np.zeros(periods))
+    builder.add("equality", rows, total, -1.0)
+    builder.add("equality", rows, variable, sign)
+    return total
+
+
+def _add_hydro(builder: Builder, plant: s.Hydro, node: int, hours: Floats) -> list[Injection]:
+    generated = builder.variables(max(plant.min_output, 0) * hours, plant.max_output * hours)
+    pumped = builder.variables(0.0, max(-plant.min_output, 0) * hours)
+    builder.add(
+        "equality", builder.equalities(plant.total_output), [generated, pumped], [[1], [-1]]
+    )
+    output = builder.reports("output", [plant.unit])
+    builder.add("output", output, [generated, pumped], [1 / hours, -1 / hours])
+    at = np.array([node])
+    return [
+        Injection(at, generated[None]),
+        Injection(at, pumped[None], -1.0, plant.pumping_factor - 1),
+    ]
 
 
 def _add_store(builder: Builder, store: s.Store, node: int, hours: Floats) -> list[Injection]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
 
 from pydantic import BaseModel, ValidationError
@@ -22,6 +23,7 @@ class Description:
     """A scenario as written. `problems` gathers everything that is wrong with it."""
 
     source: str
+    folder: Path
     settings: Settings | None = None
     case: Case | None = None
     raw: dict[str, RawTable] = field(default_factory=dict)
@@ -109,7 +111,7 @@ def _messages(
     error: ValidationError, place: str, noun: str, kind: type[BaseModel]
 ) -> Iterator[str]:
     for detail in error.errors():
-        path = [str(part) for part in detail["loc"]]
+        path = [str(part) for part in detail["loc"] if not isinstance(part, int)]
         section = kind
         if len(path) > 1 and path[0] in schema.SECTIONS:
             section = schema.SECTIONS[path[0]]

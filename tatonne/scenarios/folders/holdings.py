@@ -24,6 +24,7 @@ class Holdings:
     generators: list[Unit] = field(default_factory=list)
     loads: list[Unit] = field(default_factory=list)
     storage: list[s.Store] = field(default_factory=list)
+    hydro: list[s.Hydro] = field(default_factory=list)
     links: list[s.Link] = field(default_factory=list)
     contracts: list[s.Contract] = field(default_factory=list)
 
@@ -53,7 +54,7 @@ class Sorter:
             series[demand.owner, demand.node].append(demand)
         for (owner, _), rows in series.items():
             self.holdings[owner].loads.append(self._load(rows, least_demand))
-        for table in ("storage", "links", "contracts"):
+        for table in ("storage", "hydro", "links", "contracts"):
             for owned in described.tables.get(table, ()):
                 getattr(self.holdings[owned.owner], table).append(owned)
 

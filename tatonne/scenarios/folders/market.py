@@ -1,14 +1,20 @@
 """From a valid description to a scenario: first the public facts, then each participant."""
 
+import json
 from dataclasses import replace
 from math import inf
+from pathlib import Path
 
 import numpy as np
 
+from tatonne.agents.private import Private
+from tatonne.agents.roles import Custom
 from tatonne.coordinator.grid import Grid
-from tatonne.coordinator.market import Links, Market
+from tatonne.coordinator.market import Links, Listing, Market, SinglePrice, Trait
+from tatonne.errors import InputError
 from tatonne.numerics.arrays import Ints
 from tatonne.numerics.sparse import islands
+from tatonne.scenarios.builder import Company
 from tatonne.scenarios.cases.checks import Buses
 from tatonne.scenarios.cases.grid import case_grid
 from tatonne.scenarios.cases.market import warn_about
@@ -27,7 +33,7 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
     market = _market(described, settings)
     nodes = {node: k for k, node in enumerate(market.nodes)}
 
-    # A gas market's price is on its demand line even where nothing is sold.
+    # In the other kinds, the price stays on the demand line even where nothing is sold.
     least_demand = 0.0 if settings.kind == "grid" else -inf
     sorter = Sorter(described, nodes, market.periods)
     sorter.sort_tables(least_demand)
@@ -40,6 +46,9 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
         warn_about(described.case, Buses(described.case), market.grid, sites)
 
     public, companies = _public(market, nodes, holdings), []
+    if settings.kind == "hydrothermal":
+        market = replace(market, single_price=_single_price(described, public, holdings))
+        public = replace(public, market=market, region=np.zeros_like(public.region))
     for each in holdings:
         build = {"supplier": supplier, "tso": tso}.get(each.participant.kind, trader)
         try:
@@ -47,7 +56,8 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
             companies.append((listing, replace(private, discloses=each.participant.discloses)))
         except Unbuildable as problem:
             described.problems.append(str(problem))
-    if not holdings:
+    companies += [_custom(public, custom, described.folder) for custom in settings.custom]
+    if not holdings and not settings.custom:
         described.problems.append(f"{described.source}: has no participants")
     described.raise_problems()
     return assemble(name, market, companies)
@@ -87,7 +97,36 @@ def _public(market: Market, nodes: dict[str, int], holdings: list[Holdings]) -> 
     """The market, with the slopes of demand that Cournot firms need."""
     response = np.zeros((len(nodes), len(market.periods)))
     for load in (load for each in holdings for load in each.loads):
-        half_slope = load.blocks[0, 3]
-        response[load.node] += 0.5 / np.where(half_slope > 0, half_slope, inf)
+        response[load.node] += load.response
     region = islands(market.grid.start, market.grid.end, len(nodes))
     return Public(market, nodes, response, region)
+
+
+def _single_price(described: Description, public: Public, holdings: list[Holdings]) -> SinglePrice:
+    """How the demand that responds to price is spread over the nodes."""
+    total = public.response.sum(axis=0)
+    if not total.all():
+        raise InputError(
+            f"{described.source}: a hydrothermal market needs demand that responds to price, and "
+            f"has none in period {public.market.periods[int(np.argmin(total))]}"
+        )
+    when_free = np.zeros(public.response.shape)
+    for load in (load for each in holdings for load in each.loads):
+        when_free[load.node] += load.blocks[0, 2] * load.response
+    share = public.response / total
+    return SinglePrice(share, when_free - share * when_free.sum(axis=0))
+
+
+def _custom(public: Public, custom: s.CustomSettings, folder: Path) -> Company:
+    nodes = tuple(str(node) for node in custom.nodes)
+    goods = public.market.goods_at([public.nodes[node] for node in nodes]).ravel()
+    traits = {Trait.CUSTOM, Trait.SINGLE_RESPONSE} if custom.strictly_convex else {Trait.CUSTOM}
+    model = Custom(
+        custom.factory,
+        str(folder.resolve()),
+        nodes,
+        public.market.hours,
+        json.dumps(custom.arguments),
+    )
+    listing = Listing(custom.name, "custom", goods, frozenset(traits))
+    return listing, Private(custom.name, len(goods), model)

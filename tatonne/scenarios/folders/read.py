@@ -24,7 +24,7 @@ SETTINGS_FILE = "scenario.toml"
 def read_folder(path: Path) -> Scenario:
     """The scenario in a folder, or beside a TOML file. One InputError lists all its problems."""
     file = path / SETTINGS_FILE if path.is_dir() else path
-    folder, described = file.parent, Description(str(file))
+    folder, described = file.parent, Description(str(file), file.parent)
     try:
         described.take_settings(tomllib.loads(read_text(file)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -34,7 +34,7 @@ def read_folder(path: Path) -> Scenario:
     marks = {"encoding": settings.encoding, "decimal": settings.decimal} if settings else {}
     for name, table in _table_files(folder, described.problems).items():
         described.take_table(name, read_table(table, columns_of(TABLES[name]), **marks))  # type: ignore[arg-type]
-    return _finish(described, folder, folder.resolve().name)
+    return _finish(described, folder.resolve().name)
 
 
 def from_tables(kind: str, **parts: Any) -> Scenario:
@@ -42,7 +42,7 @@ def from_tables(kind: str, **parts: Any) -> Scenario:
 
     Each keyword is a table of the scenario format, as a pandas frame, or a key of scenario.toml.
     """
-    described = Description("from_tables")
+    described = Description("from_tables", Path())
     settings = {key: value for key, value in parts.items() if key in Settings.model_fields}
     if isinstance(settings.get("case"), os.PathLike):
         settings["case"] = os.fspath(settings["case"])
@@ -53,14 +53,14 @@ def from_tables(kind: str, **parts: Any) -> Scenario:
         elif name not in settings:
             hint = suggestion(name, [*TABLES, *Settings.model_fields])
             described.problems.append(f"from_tables: unknown table or key {name!r}{hint}")
-    return _finish(described, Path(), kind)
+    return _finish(described, kind)
 
 
-def _finish(described: Description, folder: Path, default_name: str) -> Scenario:
+def _finish(described: Description, default_name: str) -> Scenario:
     if settings := described.settings:
         if settings.case:
             try:
-                case = find_case(settings.case.file, folder)
+                case = find_case(settings.case.file, described.folder)
                 Buses(case)
                 described.case = case
             except InputError as error:

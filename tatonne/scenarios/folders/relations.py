@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator
 from math import isinf
 from typing import Any
 
-from tatonne.errors import suggestion
+from tatonne.errors import InputError, suggestion
+from tatonne.plugins import locate
 from tatonne.scenarios.cases.checks import Buses
 from tatonne.scenarios.folders import schema as s
 from tatonne.scenarios.folders.description import Description
@@ -20,6 +21,11 @@ def relation_problems(described: Description, settings: s.Settings) -> Iterator[
     yield from _references(described, settings)
     yield from _ownership(described, settings)
     yield from _periods(described)
+    yield from _customs(described, settings)
+    hours = sum(row.hours for row in described.rows(s.Period)) or 1.0
+    for plant in described.rows(s.Hydro):
+        if not plant.min_output * hours <= plant.total_output <= plant.max_output * hours:
+            yield f"{plant.place}: total_output cannot be reached in {hours:g} hours"
     for line in described.rows(s.Line):
         if settings.voltage_law and line.reactance is None:
             yield f"{line.place}: needs a reactance, unless voltage_law = false"
@@ -41,7 +47,7 @@ def _structure(described: Description, settings: s.Settings) -> Iterator[str]:
             yield f"{raw.source}: gives owners to a case's generators, but there is no case"
     if settings.case and settings.kind == "gas":
         yield f"{described.source}: a gas market has no case"
-    needed = [] if settings.case else ["nodes", "participants"]
+    needed = [] if settings.case else ["nodes"] + ["participants"] * (not settings.custom)
     for name in needed + ["links", "demand"] * (settings.kind == "gas"):
         table = described.raw.get(name)
         if not table or (table.readable and not table.rows):
@@ -96,6 +102,9 @@ def _references(described: Description, settings: s.Settings) -> Iterator[str]:
             for column, value in cells.items():
                 if (what := meaning.get(column, column)) in known:
                     yield from unknown(f"{raw.place(index)}, column {column}", what, value)
+    for custom in settings.custom:
+        for node in custom.nodes:
+            yield from unknown(f"{described.source}, custom {custom.name}", "node", str(node))
     if settings.case:
         yield from unknown(
             f"{described.source}, key case.profile", "profile", settings.case.profile
@@ -117,6 +126,21 @@ def _ownership(described: Description, settings: s.Settings) -> Iterator[str]:
             owner = participants.get(row.owner)
             if owner and name not in may_own.get(owner.kind, (name,)):
                 yield f"{row.place}: {owner.name} is a {owner.kind}, which owns no {name}"
+
+
+def _customs(described: Description, settings: s.Settings) -> Iterator[str]:
+    names = {row.name for row in described.rows(s.Participant)}
+    for custom in settings.custom:
+        place = f"{described.source}, custom {custom.name}"
+        if custom.name in names:
+            yield f"{place}: another participant has this name"
+        names.add(custom.name)
+        if len({str(node) for node in custom.nodes}) < len(custom.nodes):
+            yield f"{place}: names a node twice"
+        try:
+            locate(custom.factory, described.folder)
+        except InputError as error:
+            yield f"{place}: {error}"
 
 
 def _owned_tables(described: Description) -> list[str]:

@@ -6,12 +6,21 @@ A private column goes only into the program of the row's owner. The others are p
 from math import inf
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    JsonValue,
+    PositiveInt,
+    model_validator,
+)
 
 FORMAT_VERSION = 1
 LARGEST = 1e12  # of any finite number: beyond it, rounding would swamp the rest of the market
 
-Kind = Literal["grid", "gas"]
+Kind = Literal["grid", "gas", "hydrothermal"]
+_POWER: tuple[Kind, ...] = ("grid", "hydrothermal")
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
 
@@ -64,6 +73,16 @@ class CaseSettings(Section):
         return self
 
 
+class CustomSettings(Section):
+    """A participant of the user's own."""
+
+    name: Name = column("Its name.")
+    factory: Name = secret("`module:function`. The module is sought in the folder first.")
+    nodes: list[Name | int] = column("Where it trades.", min_length=1)
+    arguments: dict[str, JsonValue] = secret("Keywords for the function.", {})
+    strictly_convex: bool = column("Whether `newton` and `subgradient` may be used.", False)
+
+
 class Settings(Section):
     """The top of scenario.toml."""
 
@@ -74,6 +93,7 @@ class Settings(Section):
     encoding: Name | None = column("The code page of tables that are not Unicode.", None)
     decimal: Literal[".", ","] | None = column("The tables' decimal mark, if ambiguous.", None)
     case: CaseSettings | None = column("See [case].", None)
+    custom: list[CustomSettings] = column("See [[custom]].", [])
 
 
 class Row(BaseModel):
@@ -84,7 +104,7 @@ class Row(BaseModel):
     table: ClassVar[str]
     key: ClassVar[tuple[str, ...]]
     """The columns whose values no two rows may share."""
-    kinds: ClassVar[tuple[Kind, ...]] = ("grid", "gas")
+    kinds: ClassVar[tuple[Kind, ...]] = ("grid", "gas", "hydrothermal")
 
     place: str
 
@@ -122,7 +142,7 @@ class Between(Row):
 class Line(Between):
     """The lines of the public grid."""
 
-    table, key, kinds = "lines", ("line",), ("grid",)
+    table, key, kinds = "lines", ("line",), _POWER
     line: Name = column("Its name.")
     reactance: Finite | None = column("Needed under the voltage law.", None, "p.u. on 100 MVA")
     capacity: float = column("In either direction.", inf, "MW", gt=0)
@@ -175,14 +195,15 @@ class Generator(Operated, Sited):
 class Owner(Operated):
     """Who owns the generators of the MATPOWER case."""
 
-    table, key, kinds = "owners", ("generator",), ("grid",)
+    table, key, kinds = "owners", ("generator",), _POWER
     generator: int = column("Its row in the case's gen table, from 1.", ge=1)
     owner: Name = column("A participant.")
 
 
 class Demand(Sited):
     """Fixed demand (`quantity`), a line (`intercept` and `slope`), or a line through an anchor
-    (`quantity`, `anchor_price` and `elasticity`). The line's slope is public."""
+    (`quantity`, `anchor_price` and `elasticity`). The line's slope is public, and in a
+    hydrothermal market the whole line."""
 
     table, key = "demand", ("owner", "node", "period")
     period: Name | None = column("By default the row holds in every period.", None)
@@ -253,18 +274,36 @@ class Store(Sited):
         return self
 
 
+class Hydro(Sited):
+    """Hydro plants with a water budget. Negative output is pumping."""
+
+    table, key, kinds = "hydro", ("unit",), _POWER
+    unit: Name = column("Its name.")
+    min_output: Finite = secret("The least output; negative if it can pump.", 0.0, "MW")
+    max_output: Finite = secret("The most output.", unit="MW", ge=0)
+    total_output: Finite = secret("Its net output over all periods.", unit="MWh")
+    pumping_factor: Finite = secret("Pumping is paid for at this times the price.", 1.0, ge=1)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_output > self.max_output:
+            raise ValueError("min_output is above max_output")
+        return self
+
+
 TABLES: dict[str, type[Row]] = {
     row.table: row
     for row in (
         *(Node, Participant, Line, Link, Generator, Owner, Demand, Contract),
-        *(Period, Profile, Store),
+        *(Period, Profile, Store, Hydro),
     )
 }
 
 # The tables in which each kind of participant may own rows.
-_ANYTHING = ("generators", "owners", "demand", "storage")
+_PLANT = ("generators", "owners", "storage", "hydro")
 MAY_OWN: dict[Kind, dict[str, tuple[str, ...]]] = {
-    "grid": dict.fromkeys(("genco", "dso", "storage"), _ANYTHING),
+    "grid": dict.fromkeys(("genco", "dso", "storage"), (*_PLANT, "demand")),
+    "hydrothermal": {"genco": _PLANT, "storage": _PLANT, "dso": ("demand",)},
     "gas": {
         "supplier": ("generators", "contracts", "storage"),
         "consumer": ("demand",),
@@ -273,4 +312,4 @@ MAY_OWN: dict[Kind, dict[str, tuple[str, ...]]] = {
     },
 }
 
-SECTIONS: dict[str, type[Section]] = {"case": CaseSettings}
+SECTIONS: dict[str, type[Section]] = {"case": CaseSettings, "custom": CustomSettings}

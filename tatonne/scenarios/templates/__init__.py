@@ -1,25 +1,41 @@
 """Small commented scenarios, one folder for each kind of market."""
 
+import json
 from pathlib import Path
 from typing import get_args
 
-from tatonne.errors import InputError, suggestion
-from tatonne.scenarios.folders.schema import Kind
+from tatonne.errors import InputError
+from tatonne.scenarios.builtin import BUILT_IN
+from tatonne.scenarios.folders.schema import FORMAT_VERSION, TABLES, Kind
 
 KINDS: tuple[str, ...] = get_args(Kind)
 
 
 def write_template(kind: str, folder: Path) -> list[str]:
-    """Copy a kind's example into a folder, and give the files' names. Nothing is overwritten."""
-    if kind not in KINDS:
-        raise InputError(f"unknown kind of market {kind!r}{suggestion(kind, KINDS)}")
-    files = sorted((Path(__file__).parent / kind).iterdir())
+    """Write a kind's example or a built-in, and give the files' names. Nothing is overwritten."""
+    files = _files(kind)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if present := [p for p in folder.iterdir() if p.suffix.lower() in (".csv", ".toml")]:
             raise InputError(f"{min(present)}: already exists; choose a folder without tables")
-        for file in files:
-            (folder / file.name).write_bytes(file.read_bytes())
+        for name, text in files.items():
+            (folder / name).write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{error.filename or folder}: {error.strerror}") from None
-    return [file.name for file in files]
+    return sorted(files)
+
+
+def _files(kind: str) -> dict[str, str]:
+    if kind in KINDS:
+        examples = (Path(__file__).parent / kind).iterdir()
+        return {path.name: path.read_text(encoding="utf-8") for path in examples}
+    if kind not in BUILT_IN:
+        raise InputError(f"unknown kind of market {kind!r}; expected {', '.join(KINDS)}")
+    parts = {"format_version": FORMAT_VERSION, **BUILT_IN[kind]()}
+    settings = [f"{key} = {json.dumps(parts[key])}\n" for key in parts if key not in TABLES]
+    tables = {
+        f"{name}.csv": parts[name].to_csv(index=False, lineterminator="\n")
+        for name in parts
+        if name in TABLES
+    }
+    return {"scenario.toml": "".join(settings), **tables}

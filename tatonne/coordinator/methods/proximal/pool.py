@@ -1,0 +1,108 @@
+"""The market as the proximal method sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tatonne.coordinator.market import Trait
+from tatonne.coordinator.network import Point
+from tatonne.coordinator.session import Session
+from tatonne.numerics.arrays import Floats, dot, sum_by
+from tatonne.protocol import messages as m
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The sum of some companies' movements."""
+
+    supply: Floats
+    square: float = 0.0
+    largest: float = 0.0
+
+
+class Pool:
+    """The market in the paper's terms: demand takes whatever is produced, and so sets the price."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self._network = session, session.network
+        self._market = market = session.market
+        self._hubs, self._period = (
+            market.goods_at(market.hub),
+            np.arange(market.goods) // market.places,
+        )
+        lines = len(market.grid.names) * len(market.periods)
+        self.lower, self.upper = self._network.lower[:lines], self._network.upper[:lines]
+        self._lines = self._network.withdrawal[:, :lines]
+        self._to_hub = self._network.withdrawal[:, lines:]
+
+        self.passive: list[int] = []
+        self.thermal: list[int] = []
+        self.hydro: list[int] = []
+        for k, listing in enumerate(market.listings):
+            steps = listing.kind != "dso" and Trait.FIXED not in listing.traits
+            active = self.thermal if Trait.BOXED in listing.traits else self.hydro
+            (active if steps else self.passive).append(k)
+
+    def begin(self) -> tuple[Floats, Floats]:
+        """Learn the demand lines, and give the thermal and the hydro companies' first supply."""
+        session, nothing = self._session, np.zeros(self._market.goods)
+        demand = session.ask_each(dict.fromkeys(self.passive, m.Quote(nothing, True)), m.Offer)
+        total = demand.sensitivity(offer.sensitivity for offer in demand.each)
+        self._slope = 1 / sum_by(total.row, total.value, total.size)[self._hubs]
+        self._fixed = demand.by_good(offer.supply for offer in demand.each)
+        self._when_free, self._fixed[self._hubs] = -self._fixed[self._hubs], 0.0
+
+        thermal, hydro, variables = nothing, nothing, nothing
+        if self.thermal:
+            starts = session.ask_each(dict.fromkeys(self.thermal, m.Begin()), m.Position)
+            thermal = starts.by_good(start.supply for start in starts.each)
+            variables = starts.by_good(start.variables for start in starts.each)
+        if self.hydro:
+            starts = session.ask_each(dict.fromkeys(self.hydro, m.Begin()), m.Position)
+            hydro = starts.by_good(start.supply for start in starts.each)
+        self.crowding = (self._slope * self._by_period(variables))[self._period]
+        return thermal, hydro
+
+    def move(self, companies: list[int], announcement: m.Announcement) -> Moves:
+        """Hold a round with these companies, if there are any."""
+        if not companies:
+            return Moves(np.zeros(self._market.goods))
+        moves = self._session.ask_each(dict.fromkeys(companies, announcement), m.Movement)
+        return Moves(
+            moves.by_good(move.supply for move in moves.each),
+            sum(move.square for move in moves.each),
+            max(move.largest for move in moves.each),
+        )
+
+    def prices(self, supply: Floats, multiplier: Floats) -> Floats:
+        """The single price (2.10), plus each node's multiplier less the mean that demand bears."""
+        single = self._slope * (self._when_free - self._demand(supply))
+        price = (single - multiplier @ self._to_hub)[self._period] + multiplier
+        price[self._hubs] = single
+        return price
+
+    def excess(self, supply: Floats, flows: Floats) -> Floats:
+        """The error of each node's balance (2.11)."""
+        carried = self._lines @ flows + self._to_hub @ self._demand(supply)
+        excess = supply + self._fixed - carried - self._network.base_withdrawal
+        excess[self._hubs] = 0.0
+        return excess
+
+    def spread(self, price: Floats) -> Floats:
+        """How much dearer each line's far end is."""
+        return -(price @ self._lines)
+
+    def price_effect(self, change: Floats) -> float:
+        """The part of ‖change‖² in the metric of Mᵀʰ that comes from the common price."""
+        return dot(self._slope, self._by_period(change) ** 2)
+
+    def point(self, price: Floats, supply: Floats, flows: Floats) -> Point:
+        """The same, as the final check takes it."""
+        shadow_price = np.append(self.spread(price), np.zeros(len(self._hubs)))
+        return Point(price, np.append(flows, self._demand(supply)), np.zeros(0), shadow_price)
+
+    def _demand(self, supply: Floats) -> Floats:
+        return self._by_period(supply + self._fixed - self._network.base_withdrawal)
+
+    def _by_period(self, values: Floats) -> Floats:
+        return values.reshape(len(self._hubs), -1).sum(axis=1)
