@@ -19,7 +19,6 @@ def secant(auctioneer: tatonne.Auctioneer, step: float = 0.01) -> Iterator[np.nd
         new_price = auctioneer.adjust(price, supply, step)
         new_supply = auctioneer.quote(new_price)
         moved, response = new_price - price, new_supply - supply
-        step = (
-            min(moved @ moved / (moved @ response), 2 * step) if moved @ response > 0 else 2 * step
-        )
+        secant_step = moved @ response / (response @ response) if response.any() else np.inf
+        step = float(np.clip(secant_step, step / 10, 2 * step))
         price, supply = new_price, new_supply

@@ -1,9 +1,11 @@
 """Scenarios that users write."""
 
+import copy
 import csv
 import io
 import pickle
 import shutil
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -31,7 +33,8 @@ def edit(path, old, new):
 
 
 def frames(folder):
-    return {path.stem: pd.read_csv(path, comment="#") for path in folder.glob("*.csv")}
+    tables = {path.stem: pd.read_csv(path, comment="#") for path in folder.glob("*.csv")}
+    return tables | tomllib.loads((folder / "scenario.toml").read_text())
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -44,7 +47,7 @@ def test_init_validate_run(cli, tmp_path, kind):
     assert "central solve: converged" in cli("run", folder, "--runtime", "inline", "--check").out
     assert "already exists" in cli("init", kind, folder).err
 
-    from_frames = tatonne.from_tables(kind, **frames(folder))
+    from_frames = tatonne.from_tables(**frames(folder))
     assert prices(clear(from_frames)).tolist() == prices(clear(folder / "scenario.toml")).tolist()
 
 
@@ -201,15 +204,16 @@ def test_options_for_cases_are_refused_for_folders(grid):
 def test_private_columns_reach_their_owner_alone(tmp_path, kind):
     write_template(kind, tmp_path)
     tables = frames(tmp_path)
-    before = tatonne.from_tables(kind, **tables)
-    for owner in tables["participants"]["name"]:
-        changed = {name: table.copy() for name, table in tables.items()}
-        for name, table in changed.items():
+    before = tatonne.from_tables(**tables)
+    for owner in tables["participants"].query("name != 'Town'")["name"]:  # its line is public
+        changed = copy.deepcopy(tables)
+        for name in changed.keys() & TABLES.keys():
+            table = changed[name]
             for column, field in fields_of(TABLES[name]).items():
                 numeric = column in table and pd.api.types.is_numeric_dtype(table[column])
                 if numeric and field.json_schema_extra["private"] and "owner" in table:
                     table[column] = table[column] * np.where(table["owner"] == owner, 0.97, 1)
-        after = tatonne.from_tables(kind, **changed)
+        after = tatonne.from_tables(**changed)
         differing = {
             a.name for a, b in zip(before.private, after.private, strict=True) if pack(a) != pack(b)
         }

@@ -1,6 +1,7 @@
 """Users' own participants and methods, and the examples of them."""
 
 import json
+import runpy
 import textwrap
 from pathlib import Path
 
@@ -51,8 +52,6 @@ def test_the_method_example_on_ray():
 
 
 def test_the_storage_example_on_ray(capsys):
-    import runpy
-
     runpy.run_path(str(EXAMPLES / "storage_days.py"), run_name="__main__")
     assert "storage-days: converged" in capsys.readouterr().out
 
@@ -130,7 +129,10 @@ def test_bounds_on_a_variable_count(tmp_path):
 
 
 def test_another_convex_problem_works_with_admm(tmp_path):
-    body = "return tatonne.from_cvxpy(cp.Problem(cp.Maximize(np.array([16, 49]) @ cp.log(x) - p @ x)), p, -x)"
+    body = """
+        problem = cp.Problem(cp.Maximize(np.array([16, 49]) @ cp.log(x) - p @ x))
+        return tatonne.from_cvxpy(problem, p, -x)
+    """
     result = clear(market_with(tmp_path, body), "admm")
     assert result.status == "converged"
     assert prices(result) == pytest.approx([4, 7], abs=1e-4)
@@ -161,6 +163,6 @@ def test_a_faulty_participant_is_named(tmp_path, body, message):
 
 
 def test_loading_finds_a_missing_module_and_runs_no_code(tmp_path):
-    with pytest.raises(tatonne.InputError, match="custom mine: .*no module nowhere is installed"):
+    with pytest.raises(tatonne.InputError, match=r"custom mine: .*no module nowhere is installed"):
         market_with(tmp_path, "pass", factory="nowhere:build")
     assert market_with(tmp_path, "return (").market.listings[1].kind == "custom"

@@ -40,6 +40,7 @@ class Projection:
         settings = clarabel.DefaultSettings()
         settings.verbose = settings.presolve_enable = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+        settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-14
         self._solver = clarabel.DefaultSolver(
             diags_array(weights, format="csc"),
             np.zeros(len(weights)),

@@ -82,16 +82,6 @@ def joined(parts: list[Triplets]) -> Triplets:
     return row, column, value
 
 
-def same_pattern(old: TotalSensitivity | None, new: TotalSensitivity) -> bool:
-    """Whether an analysis made for `old` serves `new`."""
-    return (
-        old is not None
-        and old.size == new.size
-        and np.array_equal(old.row, new.row)
-        and np.array_equal(old.column, new.column)
-    )
-
-
 def _pairs_by_row(matrix: SparseMatrix) -> tuple[Ints, Ints, Ints, Floats]:
     """Every pair of entries that share a row: that row, their columns and their product."""
     counts = np.diff(matrix.indptr)

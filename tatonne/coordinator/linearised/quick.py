@@ -8,7 +8,7 @@ import numpy as np
 import qdldl
 from scipy.sparse import csc_array
 
-from tatonne.coordinator.linearised.layout import Layout, Singular, Solve, joined, same_pattern
+from tatonne.coordinator.linearised.layout import Layout, Singular, Solve, joined
 from tatonne.coordinator.totals import TotalSensitivity
 from tatonne.numerics.arrays import Floats, Ints, sum_by
 
@@ -31,7 +31,7 @@ class Quick:
         softening = _STIFFEST / np.maximum(stiffness, _STIFFEST)
         softened = stiffness * softening
         parts = layout.triplets(sensitivity, softened)
-        if not same_pattern(self._analysed, sensitivity):
+        if not _same_pattern(self._analysed, sensitivity):
             self._analyse(sensitivity, *joined(parts)[:2])
 
         values = np.concatenate([value for _, _, value in parts])
@@ -39,7 +39,11 @@ class Quick:
         diagonal = data[self._diagonal]
         negative = diagonal < 0
         negative[: layout.variables] = True
-        mean_sensitivity = diagonal[layout.first_price : layout.own_size].mean()
+        implicit = diagonal[layout.own_size :]
+        sensitivities = diagonal[layout.first_price : layout.own_size].sum()
+        mean_sensitivity = (
+            sensitivities - (1 / implicit[implicit < 0]).sum()
+        ) / layout.network.goods
         price_shift = np.clip(1e-5 * mean_sensitivity, 1e-9, 1e-3)
         shift = np.where(negative, -_VARIABLE_SHIFT, price_shift)
         data[self._diagonal] += shift + _RELATIVE_SHIFT * diagonal
@@ -72,3 +76,13 @@ class Quick:
         self._matrix = csc_array((np.ones(len(entries)), entries % size, starts), (size, size))
         self._solver = None
         self._analysed = sensitivity
+
+
+def _same_pattern(old: TotalSensitivity | None, new: TotalSensitivity) -> bool:
+    """Whether an analysis made for `old` serves `new`."""
+    return (
+        old is not None
+        and old.size == new.size
+        and np.array_equal(old.row, new.row)
+        and np.array_equal(old.column, new.column)
+    )

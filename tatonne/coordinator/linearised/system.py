@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tatonne.coordinator.linearised.careful import Careful
+from tatonne.coordinator.linearised.careful import factorise_carefully
 from tatonne.coordinator.linearised.layout import BINDING, Layout, Singular, Solve
 from tatonne.coordinator.linearised.quick import Quick
 from tatonne.coordinator.network import Network, Point
@@ -27,7 +27,7 @@ class LinearisedMarket:
 
     def __init__(self, network: Network) -> None:
         self._layout = Layout(network)
-        self._quick, self._careful = Quick(self._layout), Careful(self._layout)
+        self._quick = Quick(self._layout)
         self._misses = 0
 
     def solve(
@@ -47,15 +47,21 @@ class LinearisedMarket:
             np.zeros(sensitivity.size - network.goods),
         ])  # fmt: skip
 
+        def is_negligible(residual: Floats, dy: Floats) -> bool:
+            """Along ties between costs, corrections stay large while the equations hold well."""
+            arbitrage, balance = residual[: layout.variables], residual[layout.variables :]
+            in_prices = max(largest(arbitrage), 1e-3 * largest(dy))
+            return in_prices < 1e-11 * largest(point.price) and largest(balance) < 1e-9 * largest(
+                supply
+            )
+
         def refined(solve: Solve, most: int) -> tuple[Floats, Floats, bool]:
             x, y = solve(right_side, offset)
             for _ in range(most):
-                dx, dy = solve(
-                    right_side - layout.apply(sensitivity, x, y),
-                    offset + stiffness * layout.flows(x) - y,
-                )
+                residual = right_side - layout.apply(sensitivity, x, y)
+                dx, dy = solve(residual, offset + stiffness * layout.flows(x) - y)
                 x, y = x + dx, y + dy
-                if self._is_small(dx, x):
+                if self._is_small(dx, x) or is_negligible(residual, dy):
                     return x, y, True
             return x, y, False
 
@@ -66,7 +72,7 @@ class LinearisedMarket:
                     x, y, settled = refined(self._quick.factorise(sensitivity, stiffness), 4)
                 self._misses = 0 if settled else self._misses + 1
             if not settled:
-                x, y, _ = refined(self._careful.factorise(sensitivity, stiffness), 1)
+                x, y, _ = refined(factorise_carefully(layout, sensitivity, stiffness), 1)
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             raise Singular
 
