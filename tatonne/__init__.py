@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from tatonne.agents.own import Participant
     from tatonne.clearing import clear
     from tatonne.coordinator.methods.own import Auctioneer
+    from tatonne.experiments.agreement import check
+    from tatonne.experiments.auditing.scoring import audit
+    from tatonne.experiments.comparison import compare
     from tatonne.report.result import Result
     from tatonne.scenarios.catalogue import load
     from tatonne.scenarios.folders.read import from_tables
@@ -21,7 +24,10 @@ __all__ = [
     "Participant",
     "Result",
     "Scenario",
+    "audit",
+    "check",
     "clear",
+    "compare",
     "from_cvxpy",
     "from_tables",
     "load",
@@ -34,6 +40,9 @@ _HOMES = {
     "from_cvxpy": "tatonne.agents.cvxpy_adapter",
     "Result": "tatonne.report.result",
     "Scenario": "tatonne.scenarios.scenario",
+    "audit": "tatonne.experiments.auditing.scoring",
+    "check": "tatonne.experiments.agreement",
+    "compare": "tatonne.experiments.comparison",
     "clear": "tatonne.clearing",
     "from_tables": "tatonne.scenarios.folders.read",
     "load": "tatonne.scenarios.catalogue",

@@ -13,7 +13,7 @@ class InputError(TatonneError):
 
 
 class Unfit(InputError):
-    """A participant cannot do what the method asks, as shows only once it is asked."""
+    """The method does not fit the market, a participant or the experiment."""
 
 
 class ProtocolError(TatonneError):

@@ -11,6 +11,7 @@ import tatonne
 from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.loop import coordinate
 from tatonne.coordinator.methods.registry import METHODS
+from tatonne.runtime.host import Seat
 from tatonne.runtime.inline import InlineRuntime
 from tatonne.scenarios.matpower import named_case
 
@@ -57,7 +58,7 @@ def tiny_case(demand, generators, lines=()):
 
 def wiretapped(scenario, method="interior", tamper=lambda replies: replies):
     """The outcome of a run, and the (announcements, replies) of each of its rounds."""
-    runtime, wire = InlineRuntime(scenario.private), []
+    runtime, wire = InlineRuntime([Seat(private) for private in scenario.private]), []
 
     def carry(announcements):
         wire.append((announcements, tamper(list(runtime.carry(announcements)))))

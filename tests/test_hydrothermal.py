@@ -6,7 +6,6 @@ import pytest
 from support import DATA, clear, prices
 
 import tatonne
-from tatonne.experiments.agreement import agreement
 from tatonne.scenarios.builtin.hydrothermal import nine_buses
 
 TESTS = ["A1", "A2", "B1", "B2", "C1", "C2"]
@@ -62,7 +61,7 @@ def test_the_larger_system(pumps):
     assert (len(result.prices), len(result.flows), len(hydro)) == (87 * 24, 89 * 24, 6 * 24)
     assert (hydro["quantity"].min() < -1) == pumps
     assert result.flows["congested"].any()
-    assert agreement(scenario, result).price_error < 1e-4
+    assert tatonne.check(scenario, result).price_error < 1e-4
 
 
 @pytest.mark.parametrize("method", ["admm", "proximal"])
@@ -77,7 +76,7 @@ def test_uneven_demand_long_periods_a_fixed_load_and_a_price_taker(method):
     result, other = clear(scenario), clear(scenario, method)
     assert other.status == "converged"
     assert prices(other) == pytest.approx(prices(result), abs=1e-3)
-    assert agreement(scenario, result).price_error < 1e-4
+    assert tatonne.check(scenario, result).price_error < 1e-4
 
     # Each node's own demand line, at the single price, is what its lines and plants bring it.
     first = {name: getattr(result, name).query("period == '1'") for name in ("flows", "units")}

@@ -12,7 +12,6 @@ from secant_method import secant
 from support import clear, command, prices
 
 import tatonne
-from tatonne.experiments.agreement import agreement
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -25,7 +24,7 @@ def test_the_fleet_example_on_ray():
     assert (4 * charge.sum(), *charge[2:5]) == pytest.approx((300, 0, 0, 0), abs=1e-5)
     marginal = result.prices.query("node == 'town'")["price"].to_numpy() + 0.04 * charge
     assert np.ptp(marginal[(charge > 1e-3) & (charge < 40 - 1e-3)]) < 1e-5
-    assert agreement(scenario, result).cost_error < 1e-8
+    assert tatonne.check(scenario, result).cost_error < 1e-8
     assert prices(clear(scenario, "admm")) == pytest.approx(prices(result), abs=1e-4)
 
 
@@ -35,7 +34,7 @@ def test_the_irrigation_example_on_ray():
     use = -result.dispatch.query("participant == 'farms'")["quantity"].to_numpy()
     assert result.status == "converged"
     assert 900 / (1 + use) == pytest.approx(prices(result)[[4, 6]], abs=1e-4)
-    assert agreement(scenario, result).status == "unavailable"
+    assert tatonne.check(scenario, result).status == "unavailable"
     with pytest.raises(
         tatonne.InputError, match=r"farms is not a quadratic .* use the method admm"
     ):

@@ -64,7 +64,7 @@ class _Responder(Participant):
         raise Unfit("cannot take part in the test for infeasibility")
 
     def disclose(self) -> m.Disclosure:
-        return m.Disclosure(self._cost, 0.0, (), np.zeros(0))
+        return m.Disclosure(self._supply, self._cost, 0.0, True, (), np.zeros(0))
 
     def _best(self, price: Floats, penalty: float) -> tuple[Floats, float]:
         supply, cost = self._inner.respond(self._shaped(price), penalty, self._shaped(self._supply))

@@ -1,5 +1,8 @@
 """A participant as the outside sees it: bytes in, bytes out."""
 
+from collections.abc import Callable
+from typing import cast
+
 from tatonne.agents.participant import Participant
 from tatonne.agents.private import Private
 from tatonne.agents.program import Program
@@ -8,11 +11,17 @@ from tatonne.plugins import describe
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode
 
+Handler = Callable[[int, m.Announcement], m.Reply]
+"""From a round's number and its announcement to the reply."""
+
 
 class Endpoint:
     """Checks each announcement, answers a repeated round from memory, and never raises."""
 
-    def __init__(self, private: Private) -> None:
+    def __init__(
+        self, private: Private, wrap: Callable[[str, Handler], Handler] | None = None
+    ) -> None:
+        self._handler = wrap(private.name, self._answer) if wrap else self._answer
         self._private = private
         self._participant: Participant | None = None
         if isinstance(private.model, Program):  # a user's code waits until its errors can be sent
@@ -26,11 +35,16 @@ class Endpoint:
         if data == self._last_exchange[0]:
             return self._last_exchange[1]
         try:
-            announcement = self._accept(data)
+            message = decode(data, COORDINATOR, self._private.goods)
         except ProtocolError as error:
             return self._encode(m.Failure(str(error)))
+        if cause := self._objection(message):
+            refusal = m.Failure(f"refused a message from {COORDINATOR}: {cause}"[:1000])
+            return encode(Message(message.run, message.round, self._private.name, refusal))
+        self._run, self._round = message.run, message.round
+        announcement = cast(m.Announcement, message.body)
         try:
-            reply = self._encode(self._answer(announcement))
+            reply = self._encode(self._handler(self._round, announcement))
         except InputError as error:
             reply = self._encode(m.Unable(str(error)[:1000]))
         except Exception as error:  # errors travel as replies
@@ -38,19 +52,14 @@ class Endpoint:
         self._last_exchange = (data, reply)
         return reply
 
-    def _accept(self, data: bytes) -> m.Announcement:
-        message = decode(data, COORDINATOR, self._private.goods)
+    def _objection(self, message: Message) -> str | None:
         if not isinstance(message.body, m.Announcement):
-            raise ProtocolError(f"refused a message from {COORDINATOR}: it is a reply")
+            return "it is a reply"
         if self._round and (message.run != self._run or message.round <= self._round):
-            raise ProtocolError(
-                f"refused a message from {COORDINATOR}: round {message.round} of run "
-                f"{message.run} does not follow round {self._round} of run {self._run}"
-            )
-        self._run, self._round = message.run, message.round
-        return message.body
+            return f"it does not follow round {self._round} of run {self._run}"
+        return None
 
-    def _answer(self, announcement: m.Announcement) -> m.Reply:
+    def _answer(self, _: int, announcement: m.Announcement) -> m.Reply:
         if isinstance(announcement, m.AskDisclosure) and not self._private.discloses:
             return m.Declined()
         self._participant = self._participant or self._private.participant()

@@ -45,6 +45,8 @@ class Program(Record):
     output: Matrix
     stores: tuple[Text, ...]
     level: Matrix
+    inflation: Number = 1.0
+    """The factor by which `linear` and `hessian` overstate the truth."""
 
     @property
     def separable(self) -> bool:
@@ -63,11 +65,13 @@ class Program(Record):
 
     def disclose(self, x: Floats, surcharges: float = 0.0) -> Disclosure:
         """The cost, the utility and each unit's output."""
-        costs = x * (self.linear + self.hessian @ x / 2)
+        costs = x * (self.linear + self.hessian @ x / 2) / self.inflation
         utility = -float(costs[self.consumption].sum())
         return Disclosure(
+            supply=self.supply(x),
             cost=self.constant + float(np.delete(costs, self.consumption).sum()) + surcharges,
-            utility=utility if self.has_utility else None,
+            utility=utility,
+            valued=self.has_utility,
             unit=self.units,
             output=self.output @ x,
             store=self.stores,

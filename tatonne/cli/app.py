@@ -7,9 +7,11 @@ from typing import Annotated
 
 import typer
 
+from tatonne.cli.experiments import audit, compare, sweep
 from tatonne.cli.listing import list_all
 from tatonne.cli.run import run
 from tatonne.cli.scenarios import init, validate
+from tatonne.cli.transcript import transcript
 from tatonne.errors import InputError, TatonneError
 
 app = typer.Typer(
@@ -21,6 +23,8 @@ app = typer.Typer(
 app.command()(run)
 app.command()(init)
 app.command()(validate)
+for command in (transcript, audit, compare, sweep):
+    app.command()(command)
 app.command("list")(list_all)
 
 

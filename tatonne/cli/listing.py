@@ -2,9 +2,8 @@
 
 import json
 import textwrap
-from typing import Annotated
 
-import typer
+from tatonne.cli.options import Json
 
 _GROUPS = {
     "built-in": ("Built-in scenarios", ""),
@@ -13,9 +12,7 @@ _GROUPS = {
 }
 
 
-def list_all(
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-) -> None:
+def list_all(as_json: Json = False) -> None:
     """List the scenarios that run by name, and the methods."""
     from tatonne.coordinator.methods.registry import METHODS
     from tatonne.scenarios.catalogue import scenario_names

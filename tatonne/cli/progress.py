@@ -1,23 +1,35 @@
 """The live progress line."""
 
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
-from rich.console import Console
-
-from tatonne.coordinator.loop import Progress
-from tatonne.report.terminal import size
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
 
 
 @contextmanager
-def progress_line() -> Iterator[Callable[[Progress], None] | None]:
-    """A line on standard error that follows the rounds and then vanishes. Only on a terminal."""
+def progress_line(first: str) -> Iterator[Callable[[str], None]]:
+    """A line on standard error that can be rewritten, and then vanishes. Only on a terminal.
+
+    Meanwhile, what users' own code prints goes to standard error too, and not into the result.
+    """
+    from rich.console import Console
+
     console = Console(stderr=True)
     if not console.file.isatty():
-        yield None
+        with redirect_stdout(sys.stderr):
+            yield lambda text: None
         return
-    with console.status("starting the participants") as status:
-        yield lambda step: status.update(
+    with console.status(first) as status, redirect_stdout(sys.stderr):
+        yield status.update
+
+
+@contextmanager
+def rounds_line() -> Iterator[Callable[[Any], None]]:
+    """A progress line that follows the rounds."""
+    from tatonne.report.terminal import size
+
+    with progress_line("starting the participants") as show:
+        yield lambda step: show(
             f"round {step.round:,}  error {step.error:.1e}  "
             f"{size(step.bytes)}  {step.seconds:.1f} s"
         )

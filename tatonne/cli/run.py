@@ -1,122 +1,72 @@
 """`tatonne run`."""
 
 import json
-import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 import tatonne
+from tatonne.cli import options
+from tatonne.cli.options import Json, Keywords, with_groups
+from tatonne.cli.progress import rounds_line
 
 if TYPE_CHECKING:
     from tatonne.experiments.agreement import Agreement
 
+ScenarioName = Annotated[
+    str, Argument(help="A name from `tatonne list`, a scenario folder, or a .m or .mat file.")
+]
 
+
+@with_groups(method=options.method_choice, loading=options.loading, running=options.running)
 def run(
-    scenario: Annotated[
-        str, Argument(help="A name from `tatonne list`, a scenario folder, or a .m or .mat file.")
-    ],
-    method: Annotated[
-        str, Option(metavar="NAME", help="From `tatonne list`, or your own as FILE.py:FUNCTION.")
-    ] = "interior",
-    runtime: Annotated[str, Option(metavar="ray|inline", help="Where participants run.")] = "ray",
-    actors: Annotated[
-        int | None, Option(metavar="N", help="Share this many Ray actors.  [default: one each]")
-    ] = None,
-    gencos: Annotated[
-        str | None, Option(metavar="N|each", help="Owners of a case's generators.  [default: 5]")
-    ] = None,
-    dsos: Annotated[
-        str | None, Option(metavar="N|each", help="Owners of a case's loads.  [default: 5]")
-    ] = None,
-    elastic: Annotated[
-        bool, Option("--elastic", help="Let a case's loads range from 0.8 to 1.2 with price.")
-    ] = False,
-    seed: Annotated[int, Option(metavar="N", help="Seed of whatever is random.")] = 0,
-    tolerance: Annotated[float, Option(metavar="X", help="Accuracy to reach.")] = 1e-6,
-    max_rounds: Annotated[
-        int | None, Option(metavar="N", help="Give up after this many.  [default: by method]")
-    ] = None,
-    step_rule: Annotated[
-        str | None,
-        Option(metavar="RULE", help="subgradient: harmonic (default), sqrt, constant, normalised."),
-    ] = None,
-    step_size: Annotated[
-        float | None, Option(metavar="X", help="subgradient: the first step.  [default: 1]")
-    ] = None,
-    penalty: Annotated[
-        float | None, Option(metavar="X", help="admm: the starting penalty.  [default: 1]")
-    ] = None,
-    variant: Annotated[
-        int | None, Option(metavar="1|2|3", help="auction: how transport is priced.  [default: 3]")
-    ] = None,
+    scenario: ScenarioName,
+    method: Keywords,
+    loading: Keywords,
+    running: Keywords,
     check: Annotated[bool, Option("--check", help="Compare with a central CVXPY solve.")] = False,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write result.json and CSV tables here.")
+        Path | None, Option(metavar="DIR", help="Write the transcript, result.json and CSV tables.")
     ] = None,
 ) -> None:
     """Clear a market, and print its prices, dispatch, congestion and traffic."""
     from rich.console import Console
 
-    from tatonne.cli.progress import progress_line
-    from tatonne.report.result import prepare_folder
     from tatonne.report.terminal import show
 
-    loaded = tatonne.load(
-        scenario, gencos=_companies(gencos), dsos=_companies(dsos), elastic=elastic, seed=seed
-    )
-    if out:
-        prepare_folder(out)
-    options = {
-        "step_rule": step_rule,
-        "step_size": step_size,
-        "penalty": penalty,
-        "variant": variant,
-    }
-    # What users' own code prints must not mix with the result.
-    with progress_line() as on_progress, redirect_stdout(sys.stderr):
-        result = tatonne.clear(
-            loaded,
-            method,
-            runtime=runtime,
-            actors=actors,
-            tolerance=tolerance,
-            max_rounds=max_rounds,
-            on_progress=on_progress,
-            **{name: value for name, value in options.items() if value is not None},
-        )
-    if out:
-        result.save(out)
+    loaded = tatonne.load(scenario, **loading)
+    distorted = any(running[name] for name in ("noise", "quantise", "misreport"))
+    with rounds_line() as on_progress:
+        result = tatonne.clear(loaded, out=out, on_progress=on_progress, **method, **running)
+        compared = tatonne.check(loaded, result) if check or distorted else None
 
-    compared = None
-    if check:
-        from tatonne.experiments.agreement import agreement
-
-        with redirect_stdout(sys.stderr):
-            compared = agreement(loaded, result)
     if as_json:
         extra = {"check": asdict(compared)} if compared else {}
         print(json.dumps(result.to_dict() | extra, allow_nan=False))
     else:
         show(result, Console(highlight=False))
         if compared:
-            print(_describe(compared))
+            print(*_describe(compared, distorted, running["misreport"]), sep="\n")
     raise typer.Exit(0 if result.status == "converged" else 1)
 
 
-def _companies(text: str | None) -> Any:
-    return int(text) if text and text.isdecimal() else text
-
-
-def _describe(compared: "Agreement") -> str:
+def _describe(compared: "Agreement", distorted: bool, liars: Iterable[str]) -> Iterator[str]:
     parts = [f"central solve: {compared.status}"]
     if compared.cost_error is not None:
         parts.append(f"cost {compared.cost:,.3f} (relative difference {compared.cost_error:.1e})")
     if compared.price_error is not None:
         parts.append(f"prices differ by at most {compared.price_error:.1e}")
-    return ", ".join(parts)
+    yield ", ".join(parts)
+    if distorted and compared.welfare_loss is not None:
+        yield (
+            f"mean price change {compared.price_change:+.4g}, largest imbalance "
+            f"{compared.imbalance:.4g}, welfare lost {compared.welfare_loss:.4g}"
+        )
+    for name in liars:
+        if (change := (compared.profit_change or {}).get(name)) is not None:
+            yield f"misreporting changes the profit of {name} by {change:+z,.3f}"

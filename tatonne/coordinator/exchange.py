@@ -3,8 +3,10 @@
 import secrets
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from enum import StrEnum
+from typing import Any, TypeVar, cast
 
+from tatonne.coordinator.aggregation import roster, unmask
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.totals import Replies
 from tatonne.errors import ProtocolError, Unfit
@@ -16,6 +18,16 @@ R = TypeVar("R", bound=m.Reply)
 
 Carrier = Callable[[Sequence[bytes]], Sequence[bytes]]
 """Takes one announcement for each listed participant (b"" for none), and returns the replies."""
+
+
+class Condition(StrEnum):
+    """What an experiment can do to the replies."""
+
+    MASKED = "secure aggregation"
+    NOISY = "noise"
+    QUANTITY_ONLY = "quantity-only replies"
+    QUANTISED = "quantised replies"
+    STALE = "a deadline"
 
 
 @dataclass(frozen=True)
@@ -30,7 +42,10 @@ class Traffic:
 class Exchange:
     """The coordinator's only way to the participants."""
 
-    def __init__(self, market: Market, carrier: Carrier) -> None:
+    def __init__(
+        self, market: Market, carrier: Carrier, conditions: frozenset[Condition] = frozenset()
+    ) -> None:
+        self.conditions = conditions
         self.traffic = Traffic()
         self._market = market
         self._carrier = carrier
@@ -39,7 +54,16 @@ class Exchange:
 
     def ask(self, announcement: m.Announcement, expected: type[R]) -> Replies[R]:
         """Hold one round with the same announcement for everyone."""
-        return self.ask_each(self._to_all(announcement), expected)
+        if Condition.MASKED not in self.conditions:
+            return self.ask_each(self._to_all(announcement), expected)
+        masked = self.ask_each(self._to_all(announcement), m.Masked).each
+        return cast(Replies[R], unmask(self._market, masked, expected))
+
+    def open(self) -> None:
+        """Hold the two rounds in which keys are agreed, if replies are to be masked."""
+        if Condition.MASKED in self.conditions:
+            keys = self.ask_each(self._to_all(m.AskKey()), m.PublicKey).each
+            self.ask_each(self._to_all(roster(self._market, keys)), m.Ready)
 
     def ask_each(
         self, announcements: Mapping[int, m.Announcement], *expected: type
@@ -90,7 +114,9 @@ class Exchange:
             raise ProtocolError(f"{message.sender} failed in round {self._round}: {body.reason}")
         if isinstance(body, m.Unable):
             raise Unfit(f"{message.sender} {body.reason}")
-        if (message.run, message.round) != (self._run, self._round):
+        stale = Condition.STALE in self.conditions and isinstance(body, m.Offer)
+        in_time = message.round <= self._round if stale else message.round == self._round
+        if message.run != self._run or not in_time:
             raise ProtocolError(f"{refused}: it does not answer round {self._round} of this run")
         if not isinstance(body, expected):
             raise ProtocolError(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.network import Point
+from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.session import Infeasible, OutOfRounds, Patience, Session, Stalled
 from tatonne.coordinator.shortfall import Shortfall, least_shortfall, network_is_consistent
 from tatonne.coordinator.verdict import Check, Status, check
@@ -33,6 +33,7 @@ class Outcome:
     status: Status = Status.FAILED
     message: str = ""
     point: Point | None = None
+    network: Network | None = None
     flows: Floats | None = None
     supply: list[Floats] | None = None
     check: Check | None = None
@@ -70,7 +71,7 @@ class _Run:
     def __init__(
         self, session: Session, started: float, on_progress: Callable[[Progress], None] | None
     ) -> None:
-        self.outcome = Outcome()
+        self.outcome = Outcome(network=session.network)
         self._session = session
         self._started = started
         self._on_progress = on_progress
@@ -79,6 +80,7 @@ class _Run:
     def to_verdict(self, method: Method) -> tuple[Status, str]:
         session = self._session
         try:
+            session.exchange.open()
             self._search(method)
             return Status.CONVERGED, ""
         except Stalled as reason:
@@ -120,7 +122,7 @@ class _Run:
         if outcome.point is None:
             return False
         replies = session.exchange.ask(m.Confirm(outcome.point.price), m.Confirmation)
-        outcome.supply = [reply.supply for reply in replies.each]
+        outcome.supply = None if replies.summed else [reply.supply for reply in replies.each]
         outcome.flows = session.network.flows(outcome.point)
         outcome.check = check(session.network, outcome.point, replies)
         return outcome.check.error <= session.tolerance

@@ -21,6 +21,8 @@ class Trait(StrEnum):
     """It has exactly one best response to any prices."""
     BOXED = "boxed"
     """Its choices have bounds, but no equalities link them."""
+    SEPARABLE = "separable"
+    """Its supply of each good depends on that good's price alone."""
     CUSTOM = "custom"
     """It is a user's own, and answers only the general announcements."""
 
@@ -76,6 +78,8 @@ class Market:
     periods: tuple[str, ...] = ("1",)
     hours: Floats = field(default_factory=lambda: np.ones(1))
     single_price: SinglePrice | None = None
+    demand_slope: Floats | None = None
+    """For each node and period, the slope of inverse demand that a Cournot firm there faces."""
     listings: tuple[Listing, ...] = ()
 
     @property

@@ -64,7 +64,8 @@ class Projection:
             b=np.concatenate(room),
         )
         solution = self._solver.solve()
-        if not (solution.r_prim < _USABLE and solution.r_dual < _USABLE):
+        usable = solution.r_prim < _USABLE and solution.r_dual < _USABLE
+        if not usable and solution.status != clarabel.SolverStatus.AlmostSolved:
             raise Stalled(f"the projection onto the grid ended as {solution.status}")
 
         primal, dual = np.array(solution.x), penalty * np.array(solution.z)

@@ -48,10 +48,24 @@ class TotalSensitivity:
 class Replies(Generic[R]):
     """One round's replies, with the listings of those who were asked."""
 
-    def __init__(self, listings: Sequence[Listing], goods: int, replies: Sequence[R]) -> None:
+    def __init__(
+        self,
+        listings: Sequence[Listing],
+        goods: int,
+        replies: Sequence[R],
+        sizes: tuple[float, float] | None = None,
+    ) -> None:
+        self.summed = sizes is not None
+        """Whether there is only the sum of all replies, as under secure aggregation."""
+        self._total_volume, self.squared_movement = sizes or (0.0, 0.0)
         self.each = replies
         self.listings = listings
         self._goods = goods
+
+    def volume(self, supplies: Iterable[Floats]) -> Floats:
+        """What is bought and sold of each good. What cancels within sums is spread evenly."""
+        volume = self.by_good(np.abs(supply) for supply in supplies)
+        return volume + max(self._total_volume - volume.sum(), 0) / self._goods
 
     def by_good(self, vectors: Iterable[Floats]) -> Floats:
         """Add up one per-good vector from each participant."""

@@ -49,7 +49,7 @@ def check(network: Network, point: Point, confirmations: Replies[Confirmation]) 
     """Judge the participants' allocations together with the coordinator's point."""
     each = confirmations.each
     supply = confirmations.by_good(reply.supply for reply in each)
-    volume = confirmations.by_good(np.abs(reply.supply) for reply in each)
+    volume = confirmations.volume(reply.supply for reply in each)
     quantity = max(largest(volume), 1.0)
     flows = network.flows(point)
 
@@ -59,7 +59,7 @@ def check(network: Network, point: Point, confirmations: Replies[Confirmation]) 
         *(reply.violation for reply in each),
     )
     gain = (
-        sum(reply.regret for reply in each)
+        sum(np.inf if reply.regret is None else reply.regret for reply in each)
         + regret(flows, network.lower, network.upper, point.shadow_price)
         + largest(network.arbitrage(point)) * quantity
     )

@@ -1,30 +1,56 @@
-"""How a run compares with the central solution."""
+"""How a run compares with the central solution, in which everyone is honest."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from tatonne.experiments.central import solve_centrally
+from tatonne.experiments.central import Central, solve_centrally
+from tatonne.numerics.arrays import dot, largest
+from tatonne.report import tables
 from tatonne.report.result import Result
-from tatonne.report.tables import prices as price_table
 from tatonne.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """The central status and cost, the relative cost error, and the largest price difference."""
+    """docs/results.md describes the fields. Each is None where one side lacks what it takes."""
 
     status: str
-    cost: float | None
-    cost_error: float | None
-    price_error: float | None
+    cost: float | None = None
+    cost_error: float | None = None
+    price_error: float | None = None
+    price_change: float | None = None
+    imbalance: float | None = None
+    welfare_loss: float | None = None
+    profit_change: dict[str, float] | None = None
 
 
-def agreement(scenario: Scenario, result: Result) -> Agreement:
-    """Solve centrally, and compare whatever both sides have."""
-    central = solve_centrally(scenario)
-    cost_error = price_error = None
-    if central.cost is not None and result.cost is not None:
-        cost_error = abs(result.cost - central.cost) / max(abs(central.cost), 1.0)
-    if central.price is not None and len(result.prices):
-        expected = price_table(scenario.market, central.price)["price"]
-        price_error = float((result.prices["price"] - expected).abs().max())
-    return Agreement(central.status, central.cost, cost_error, price_error)
+def check(scenario: Scenario, result: Result) -> Agreement:
+    """Solve the scenario centrally, and compare a result of it with that."""
+    return agreement(scenario, result, solve_centrally(scenario))
+
+
+def agreement(scenario: Scenario, result: Result, central: Central) -> Agreement:
+    """`check`, with the central solution at hand."""
+    if central.price is None or central.cost is None:
+        return Agreement(central.status)
+    found: dict[str, Any] = {}
+    if result.cost is not None:
+        found["cost_error"] = abs(result.cost - central.cost) / max(abs(central.cost), 1.0)
+    if len(result.prices):
+        change = result.prices["price"] - tables.prices(scenario.market, central.price)["price"]
+        found |= {"price_error": float(change.abs().max()), "price_change": float(change.mean())}
+    if disclosed := result._disclosed:
+        # An imbalance is taken to be settled at the equilibrium prices.
+        net_cost = sum(each.cost - each.utility for each in central.disclosures)
+        found["welfare_loss"] = disclosed.net_cost - net_cost - dot(central.price, disclosed.excess)
+        found["imbalance"] = largest(disclosed.excess)
+        paid, profits = tables.paid(scenario.market, central.price), result.participants["profit"]
+        found["profit_change"] = {
+            listing.name: profit
+            - (dot(paid[listing.goods], each.supply) - each.cost + each.utility)
+            for listing, each, profit in zip(
+                scenario.market.listings, central.disclosures, profits, strict=True
+            )
+            if each.valued
+        }
+    return Agreement(central.status, central.cost, **found)

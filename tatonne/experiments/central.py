@@ -19,6 +19,7 @@ from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.market import Market
 from tatonne.numerics.arrays import Floats, Ints, dot, largest
 from tatonne.numerics.sparse import selection
+from tatonne.protocol.messages import Disclosure
 from tatonne.scenarios.scenario import Scenario
 
 _STATUS = {cp.OPTIMAL: "converged", cp.INFEASIBLE: "infeasible"}
@@ -33,7 +34,7 @@ class Central:
     status: str
     cost: float | None = None
     price: Floats | None = None
-    supply: list[Floats] | None = None
+    disclosures: tuple[Disclosure, ...] = ()
     seconds: float | None = None
 
 
@@ -50,7 +51,7 @@ def solve_centrally(scenario: Scenario) -> Central:
 def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
     """Minimise cost less utility, with Cournot firms' extra terms, with one of CVXPY's solvers."""
     market = scenario.market
-    programs = [_program_of(private) for private in scenario.private]
+    programs = [program_of(private) for private in scenario.private]
     if not all(programs):
         return Central("unavailable")
     constraints: list[Any] = []
@@ -80,11 +81,12 @@ def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
             break
     else:
         status = "stalled"
-    cost = sum(each.cost(price) for each in choices)
-    return Central(status, cost, price, [_BASE * each.supply.value for each in choices], seconds)
+    disclosures = tuple(each.disclose(price) for each in choices)
+    return Central(status, sum(each.cost for each in disclosures), price, disclosures, seconds)
 
 
-def _program_of(private: Private) -> Program | None:
+def program_of(private: Private) -> Program | None:
+    """A participant's program, if it has one."""
     if isinstance(private.model, Program):
         return private.model
     return getattr(private.participant(), "program", None)
@@ -126,10 +128,10 @@ class _Choice:
         )
         return largest(self._lagged.value - before)
 
-    def cost(self, price: Floats) -> float:
+    def disclose(self, price: Floats) -> Disclosure:
         """What the participant would disclose."""
         x = _BASE * self._x.value
-        return self._program.disclose(x, dot(price[self.goods], self._program.surcharge @ x)).cost
+        return self._program.disclose(x, dot(price[self.goods], self._program.surcharge @ x))
 
 
 def _carried(market: Market, constraints: list[Any]) -> Any:

@@ -48,6 +48,12 @@ def decode(data: bytes, sender: str, goods: int) -> Message:
         raise ProtocolError(f"refused a message from {sender}: {error}") from None
 
 
+def peek(data: bytes) -> tuple[int, str]:
+    """The round and the kind of a message that is known to be well formed."""
+    parts = unpack(data)
+    return parts[2], parts[4]
+
+
 def pack(value: object) -> bytes:
     """Pack records, arrays and plain values."""
     return msgpack.packb(value, default=_plain)

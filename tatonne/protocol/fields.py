@@ -60,6 +60,7 @@ Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(gt=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
 Flag = Annotated[bool, Field(strict=True)]
+Blob = Annotated[bytes, Field(strict=True)]
 Text = Annotated[str, Field(strict=True, max_length=2000)]
 
 R = TypeVar("R", bound=Record)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from tatonne.protocol.fields import (
     Amount,
+    Blob,
     Bounds,
     Count,
     Flag,
@@ -228,10 +229,13 @@ class Confirm(Announcement):
 
 @dataclass(frozen=True)
 class Confirmation(Reply):
-    """The allocation, the most that deviating could gain, and how far it breaks own limits."""
+    """The allocation, the most that deviating could gain, and how far it breaks own limits.
+
+    A participant that will not tell its regret sends None, and then no run can be `converged`.
+    """
 
     supply: PerGood
-    regret: Amount
+    regret: Amount | None
     violation: Amount
 
 
@@ -250,6 +254,50 @@ class Obligation(Reply):
 
 
 @dataclass(frozen=True)
+class AskKey(Announcement):
+    """What is your public key for secure aggregation?"""
+
+
+@dataclass(frozen=True)
+class PublicKey(Reply):
+    """An X25519 public key."""
+
+    key: Blob
+
+
+@dataclass(frozen=True)
+class Member(Record):
+    """A participant's key, the market's numbers of its goods, and if it masks a full matrix."""
+
+    name: Text
+    key: Blob
+    goods: Indices
+    dense: Flag
+
+
+@dataclass(frozen=True)
+class Roster(Announcement):
+    """These are all who take part, in a market of this many goods. Now mask your replies."""
+
+    goods: Count
+    members: tuple[Member, ...]
+
+
+@dataclass(frozen=True)
+class Ready(Reply):
+    """The answer to a `Roster`."""
+
+
+@dataclass(frozen=True)
+class Masked(Reply):
+    """A reply of this kind, as masked fixed-point numbers."""
+
+    kind: Text
+    with_sensitivity: Flag
+    data: Blob
+
+
+@dataclass(frozen=True)
 class AskDisclosure(Announcement):
     """The market has cleared. Will you publish your costs for the report?"""
 
@@ -258,12 +306,14 @@ class AskDisclosure(Announcement):
 class Disclosure(Reply):
     """Private results, which no method reads.
 
-    `utility` is None where demand has no valuation. `output` and `level` have a row of periods for
-    each unit and each store. Only a TSO gives a `capacity`, for each of its goods.
+    `valued` is false where some demand has no utility. `output` and `level` have a row of periods
+    for each unit and each store. Only a TSO gives a `capacity`, for each of its goods.
     """
 
+    supply: PerGood
     cost: Number
-    utility: Number | None
+    utility: Number
+    valued: Flag
     unit: tuple[Text, ...]
     output: Vector
     store: tuple[Text, ...] = ()

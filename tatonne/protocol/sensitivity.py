@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo
 
+from tatonne.numerics.arrays import Floats
 from tatonne.protocol.fields import PerGood, Record, Vector
 from tatonne.protocol.matrix import Matrix
 
@@ -44,6 +46,23 @@ class Implicit(Record):
 
 
 AnyForm = Diagonal | Sparse | Dense | Implicit
+
+
+def as_dense(form: AnyForm, goods: int) -> Floats:
+    """The whole matrix."""
+    match form:
+        case Diagonal(value):
+            return np.diag(value)
+        case Dense(value):
+            return value.reshape(goods, goods)
+        case Sparse(matrix):
+            return matrix.sparse().toarray()
+        case Implicit(left, core, right):
+            from scipy.sparse.linalg import splu  # late, so that simple actors never load SciPy
+
+            square, sides = core.sparse().tocsc(), right.sparse().toarray()
+            inner = (factors := splu(square)).solve(sides)
+            return left.sparse() @ (inner + factors.solve(sides - square @ inner))
 
 
 def _fits(sensitivity: AnyForm, info: ValidationInfo) -> AnyForm:

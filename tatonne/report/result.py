@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from tatonne.errors import InputError
+from tatonne.numerics.arrays import Floats
+from tatonne.protocol import transcript
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "result.json"
@@ -20,6 +22,16 @@ class Seconds:
 
     total: float
     clearing: float
+    simulated: float | None = None
+    """On the virtual clock of a network model."""
+
+
+@dataclass(frozen=True)
+class Disclosed:
+    """The true allocation, for comparisons: cost less utility, and each good's excess supply."""
+
+    net_cost: float
+    excess: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +49,9 @@ class Result:
     seconds: Seconds
     cost: float | None
     welfare: float | None
-    errors: dict[str, float] | None
+    errors: dict[str, float | None] | None
+    network: dict[str, int] | None
+    privacy: dict[str, float] | None
     prices: pd.DataFrame
     dispatch: pd.DataFrame
     units: pd.DataFrame
@@ -45,6 +59,8 @@ class Result:
     shortfall: pd.DataFrame
     participants: pd.DataFrame
     history: pd.DataFrame
+    contributors: pd.DataFrame
+    _disclosed: Disclosed | None
 
     def __repr__(self) -> str:
         return f"<Result {self.scenario}: {self.status} by {self.method}, {self.rounds} rounds>"
@@ -53,7 +69,8 @@ class Result:
         """Everything as plain values that JSON can hold. A table is a list of rows."""
         plain: dict[str, Any] = {"format_version": FORMAT_VERSION}
         for name, value in vars(self).items():
-            plain[name] = _rows(value) if name in TABLES else value
+            if not name.startswith("_"):
+                plain[name] = rows(value) if name in TABLES else value
         return plain | {"seconds": asdict(self.seconds)}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -79,9 +96,9 @@ def prepare_folder(folder: Path) -> Path:
         raise InputError(f"{folder}: is a file, not a folder for results") from None
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
-    names = (SUMMARY_FILE, *(f"{name}.csv" for name in TABLES))
+    names = (SUMMARY_FILE, transcript.FILE_NAME, *(f"{name}.csv" for name in TABLES))
     taken = [name for name in names if (folder / name).exists()]
-    if taken and not _is_result(folder / SUMMARY_FILE):
+    if taken and not _is_result(folder / SUMMARY_FILE) and taken != [transcript.FILE_NAME]:
         raise InputError(f"{folder / taken[0]}: would be overwritten, and is not an earlier result")
     return folder
 
@@ -94,6 +111,6 @@ def _is_result(path: Path) -> bool:
         return False
 
 
-def _rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
+def rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
     present = table.notna() & ~table.isin([float("inf"), -float("inf")])
     return table.astype(object).where(present, None).to_dict("records")

@@ -18,9 +18,9 @@ def prices(market: Market, price: Floats) -> pd.DataFrame:
     goods = _at_nodes(market, np.arange(len(price)))
     if market.links.names:
         goods = np.intersect1d(goods, np.concatenate([each.goods for each in market.listings]))
-    paid = _paid(market, price)
-    table = _places(market, goods).assign(price=paid[goods])
-    return table.assign(congestion=(price - paid)[goods]) if market.single_price else table
+    settled = paid(market, price)
+    table = places(market, goods).assign(price=settled[goods])
+    return table.assign(congestion=(price - settled)[goods]) if market.single_price else table
 
 
 def dispatch(market: Market, outcome: Outcome) -> pd.DataFrame:
@@ -30,7 +30,7 @@ def dispatch(market: Market, outcome: Outcome) -> pd.DataFrame:
     if market.single_price:
         at_node |= supply != 0  # demand, which buys at the hub
     goods = goods[at_node]
-    table = _places(market, goods).assign(quantity=supply[at_node] / _hours(market, goods))
+    table = places(market, goods).assign(quantity=supply[at_node] / _hours(market, goods))
     table.insert(0, "participant", names[at_node])
     return table
 
@@ -56,7 +56,16 @@ def shortfall(market: Market, outcome: Outcome) -> pd.DataFrame:
     amounts = np.array([missing.unserved, missing.unabsorbed]) if missing else np.zeros((2, 0))
     goods = np.flatnonzero(amounts.any(axis=0))
     unserved, unabsorbed = amounts[:, goods] / _hours(market, goods)
-    return _places(market, goods).assign(unserved=unserved, unabsorbed=unabsorbed)
+    return places(market, goods).assign(unserved=unserved, unabsorbed=unabsorbed)
+
+
+def contributors(market: Market, summed: bool) -> pd.DataFrame:
+    """How many participants each sum hides, and how many of those respond to price."""
+    goods = np.concatenate([each.goods for each in market.listings])
+    count = np.bincount(goods, minlength=market.goods) * summed
+    goods = np.flatnonzero(count)
+    responsive = market.traders()[goods].astype(int)
+    return places(market, goods).assign(contributors=count[goods], responsive=responsive)
 
 
 def participants(
@@ -66,14 +75,14 @@ def participants(
     disclosures: Sequence[Disclosure | None],
 ) -> pd.DataFrame:
     """Who ran where, and what each earned."""
-    rows, paid = [], _paid(market, outcome.point.price if outcome.point else np.zeros(0))
+    rows, price = [], paid(market, outcome.point.price if outcome.point else np.zeros(0))
     for k, (listing, disclosure) in enumerate(zip(market.listings, disclosures, strict=True)):
         revenue = cost = profit = np.nan
         if outcome.point and outcome.supply:
-            revenue = dot(paid[listing.goods], outcome.supply[k])
+            revenue = dot(price[listing.goods], outcome.supply[k])
         if disclosure:
             cost = disclosure.cost
-            profit = np.nan if disclosure.utility is None else revenue - cost + disclosure.utility
+            profit = revenue - cost + disclosure.utility if disclosure.valued else np.nan
         rows.append((listing.name, listing.kind, *locations[k], revenue, cost, profit))
     return pd.DataFrame(rows, columns=["name", "kind", "host", "pid", "revenue", "cost", "profit"])
 
@@ -93,7 +102,7 @@ def _trades(market: Market, outcome: Outcome) -> tuple[Any, Ints, Floats]:
     return np.repeat(names, [len(each.goods) for each in listings]), goods, supply
 
 
-def _paid(market: Market, price: Floats) -> Floats:
+def paid(market: Market, price: Floats) -> Floats:
     """What each good is settled at."""
     if not market.single_price:
         return price
@@ -108,7 +117,8 @@ def _hours(market: Market, goods: Ints) -> Floats:
     return market.hours[goods // market.places]
 
 
-def _places(market: Market, goods: Ints) -> pd.DataFrame:
+def places(market: Market, goods: Ints) -> pd.DataFrame:
+    """The node, period and state of each of these goods."""
     period, place = np.divmod(goods, market.places)
     names = np.array([*market.nodes, *market.other_places], object)
     periods = np.array(market.periods, dtype=object)

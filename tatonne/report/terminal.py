@@ -38,39 +38,47 @@ def _tables(result: Result) -> Iterator[RenderableType]:
     if len(result.prices):
         title = "Nodal prices" if cleared else "Last prices (not an equilibrium)"
         if result.prices["period"].nunique() == 1:
-            yield _table(title, result.prices[["node", "price"]], _PRICE_COLUMNS)
+            yield table(title, result.prices[["node", "price"]], _PRICE_COLUMNS)
         else:
             by_node = result.prices.groupby("period", sort=False)["price"]
             spread = by_node.agg(lowest="min", highest="max").reset_index()
-            yield _table(f"{title}, by period", spread, _PRICE_COLUMNS // 2)
+            yield table(f"{title}, by period", spread, _PRICE_COLUMNS // 2)
     if len(result.shortfall):
-        yield _table("Shortfall", result.shortfall)
+        yield table("Shortfall", result.shortfall)
     if not cleared:
         return
     by_period = result.dispatch.groupby(["participant", "period"])["quantity"].sum()
     supply = "net supply" if result.prices["period"].nunique() == 1 else "mean net supply"
     people = result.participants.rename(columns={"name": "participant"})
     people[supply] = people["participant"].map(by_period.groupby("participant").mean())
-    yield _table("Dispatch", people[["participant", supply, "revenue", "pid"]])
+    yield table("Dispatch", people[["participant", supply, "revenue", "pid"]])
 
     congested = result.flows[result.flows["congested"]].drop(columns="congested")
     if len(congested):
-        yield _table("Congested lines", congested.sort_values("price", ascending=False))
+        yield table("Congested lines", congested.sort_values("price", ascending=False))
     else:
         yield Text("Congested lines: none", style="bold")
 
 
-def _table(title: str, rows: pd.DataFrame, side_by_side: int = 1) -> Table:
+def table(
+    title: str,
+    rows: pd.DataFrame,
+    side_by_side: int = 1,
+    most: int = _MOST_ROWS,
+    rest: str = "--out",
+) -> Table:
     """The first rows, in one or more blocks. Periods and states show only where they differ."""
     constant = [key for key in ("period", "state") if key in rows and set(rows[key]) == {"1"}]
     rows = rows.drop(columns=constant)
-    shown = rows.head(_MOST_ROWS * side_by_side)
-    height = min(len(shown), max(ceil(len(shown) / side_by_side), 5))
-    table = Table(
+    shown = rows.head(most * side_by_side)
+    height = max(ceil(len(shown) / side_by_side), min(len(shown), 5), 1)
+    drawn = Table(
         title=title,
         title_justify="left",
         title_style="bold",
-        caption=f"and {len(rows) - len(shown):,} more; see --out" if len(shown) < len(rows) else "",
+        caption=f"and {len(rows) - len(shown):,} more; see {rest}"
+        if len(shown) < len(rows)
+        else "",
         caption_justify="left",
         box=box.SIMPLE_HEAD,
         show_edge=False,
@@ -79,16 +87,18 @@ def _table(title: str, rows: pd.DataFrame, side_by_side: int = 1) -> Table:
     for _ in range(ceil(len(shown) / height)):
         for name in rows.columns:
             numeric = pd.api.types.is_numeric_dtype(rows[name])
-            table.add_column(name.replace("_", " "), justify="right" if numeric else "left")
+            drawn.add_column(name.replace("_", " "), justify="right" if numeric else "left")
     cells = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
     for first in range(height):
-        table.add_row(*(cell for row in cells[first::height] for cell in row))
-    return table
+        drawn.add_row(*(cell for row in cells[first::height] for cell in row))
+    return drawn
 
 
 def _cell(value: object) -> Text:
     if isinstance(value, float):
         return Text("" if pd.isna(value) else f"{value:z,.3f}")
+    if value is None or value is pd.NA:
+        return Text("")
     return Text(str(value))
 
 
@@ -103,6 +113,19 @@ def _verdict(result: Result) -> Iterator[Text]:
         f"{result.rounds:,} rounds, {result.messages:,} messages, {result.bytes:,} bytes, "
         f"{result.seconds.clearing:.2f} s clearing ({result.seconds.total:.2f} s in all)"
     )
+    if counts := result.network:
+        yield Text(
+            f"{result.seconds.simulated:,.2f} s simulated; {counts['lost']:,} lost, "
+            f"{counts['retransmitted']:,} sent again, {counts['stale']:,} stale replies used"
+        )
+    if privacy := result.privacy:
+        yield Text(f"privacy spent: epsilon {privacy['epsilon']:.4g} at delta {privacy['delta']:g}")
+    if sums := len(result.contributors):
+        alone = int((result.contributors["responsive"] == 1).sum())
+        yield Text(
+            f"secure aggregation: {alone:,} of {sums:,} sums have only one "
+            "responsive contributor, and hide nothing"
+        )
     totals = {"cost": result.cost, "welfare": result.welfare}
     if known := [f"{name} {value:,.3f}" for name, value in totals.items() if value is not None]:
         yield Text(", ".join(known))

@@ -3,26 +3,25 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tatonne.agents.private import Private
 from tatonne.errors import ProtocolError
 from tatonne.protocol.codec import pack, unpack
-from tatonne.runtime.host import Host
+from tatonne.runtime.host import Host, Seat
 from tatonne.runtime.local_ray import ensure_ray
 
 
 class RayRuntime:
     """Deals the participants to `actors` processes in turn."""
 
-    def __init__(self, private: Sequence[Private], actors: int) -> None:
+    def __init__(self, seats: Sequence[Seat], actors: int) -> None:
         ensure_ray()
         import ray  # only now: `ensure_ray` has settings that must be in force at the first import
 
         self._ray: Any = ray
-        self._names = [part.name for part in private]
+        self._names = [seat.private.name for seat in seats]
         host = self._ray.remote(num_cpus=0)(Host)
-        self._actors = [host.remote(pack(private[k::actors])) for k in range(actors)]
+        self._actors = [host.remote(pack(seats[k::actors])) for k in range(actors)]
         places = self._gather({k: each.location.remote() for k, each in enumerate(self._actors)})
-        self.locations: list[tuple[str, int]] = [places[k % actors] for k in range(len(private))]
+        self.locations: list[tuple[str, int]] = [places[k % actors] for k in range(len(seats))]
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         count = len(self._actors)

@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 
-from tatonne.agents.private import Private
 from tatonne.protocol.codec import pack
-from tatonne.runtime.host import Host
+from tatonne.runtime.host import Host, Seat
 
 
 class InlineRuntime:
     """No processes to start, and the same numbers."""
 
-    def __init__(self, private: Sequence[Private]) -> None:
-        self._host = Host(pack(private))
-        self.locations = [self._host.location()] * len(private)
+    def __init__(self, seats: Sequence[Seat]) -> None:
+        self._host = Host(pack(seats))
+        self.locations = [self._host.location()] * len(seats)
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         return self._host.answer(announcements)

@@ -4,29 +4,34 @@ import logging
 from collections.abc import Sequence
 from numbers import Integral
 
-from tatonne.agents.private import Private
 from tatonne.errors import InputError
 from tatonne.runtime.actors import RayRuntime
 from tatonne.runtime.base import Runtime
+from tatonne.runtime.host import Seat
 from tatonne.runtime.inline import InlineRuntime
 
 _MOST_ACTORS = 64  # unless asked: each takes some 60 MiB and half a second to start
 _SHARED_ACTORS = 16
 
 
-def launch(private: Sequence[Private], runtime: str, actors: int | None) -> Runtime:
-    """Start the participants. On Ray each gets its own actor, unless `actors` is fewer."""
+def check_runtime(runtime: str) -> None:
+    """Raise an InputError unless there is such a runtime."""
     if runtime not in ("ray", "inline"):
         raise InputError(f"unknown runtime {runtime!r}; expected ray or inline")
+
+
+def launch(seats: Sequence[Seat], runtime: str, actors: int | None) -> Runtime:
+    """Start the participants. On Ray each gets its own actor, unless `actors` is fewer."""
+    check_runtime(runtime)
     if actors is not None and not (isinstance(actors, Integral) and actors >= 1):
         raise InputError(f"actors must be a positive whole number, not {actors!r}")
     if runtime == "inline":
         if actors is not None:
             logging.getLogger("tatonne").warning("the inline runtime has no actors to count")
-        return InlineRuntime(private)
-    if actors is None and len(private) > _MOST_ACTORS:
+        return InlineRuntime(seats)
+    if actors is None and len(seats) > _MOST_ACTORS:
         actors = _SHARED_ACTORS
         logging.getLogger("tatonne").warning(
-            "%d participants share %d actors; set the number with --actors", len(private), actors
+            "%d participants share %d actors; set the number with --actors", len(seats), actors
         )
-    return RayRuntime(private, min(actors or len(private), len(private)))
+    return RayRuntime(seats, min(actors or len(seats), len(seats)))

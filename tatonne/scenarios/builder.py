@@ -111,6 +111,7 @@ class Builder:
         holds = {
             Trait.FIXED: not chosen.any(),
             Trait.SINGLE_RESPONSE: quadratic[chosen].all(),
+            Trait.SEPARABLE: program.separable,
             Trait.BOXED: not self._targets,
         }
         traits = frozenset(trait for trait, true in holds.items() if true)

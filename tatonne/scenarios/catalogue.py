@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -11,12 +12,14 @@ from typing import Any
 from tatonne.errors import InputError
 from tatonne.scenarios.builtin import BUILT_IN
 from tatonne.scenarios.builtin.gas import random_network
+from tatonne.scenarios.builtin.pool import pool
 from tatonne.scenarios.cases.market import DEFAULT_COMPANIES, Companies, case_scenario
 from tatonne.scenarios.cases.sources import find_case
 from tatonne.scenarios.folders.read import from_tables, read_folder
 from tatonne.scenarios.matpower import case_from_dict, case_names, named_case
 from tatonne.scenarios.scenario import Scenario
 
+_POOL = re.compile(r"pool-(\d{1,9})")
 _RANDOM_GAS = re.compile(r"gas-(\d{1,9})-(\d{1,9})-(\d{1,9})")
 
 
@@ -32,7 +35,7 @@ def load(
 
     A MATPOWER case has no owners, so its generators are dealt to `gencos` companies and its loads
     to `dsos`: a number, or "each". With `elastic`, its demand responds to price. `seed` draws those
-    utilities, or a random gas network.
+    utilities, or a random gas network or pool.
     """
     for option, value in (("gencos", gencos), ("dsos", dsos)):
         if value not in (None, "each") and not (isinstance(value, Integral) and value >= 1):
@@ -40,9 +43,19 @@ def load(
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
 
+    scenario = _load(source, gencos, dsos, elastic, int(seed))
+    if not isinstance(source, str | os.PathLike):
+        return scenario
+    again = {"source": os.fspath(source), "elastic": bool(elastic), "seed": int(seed)}
+    owners = {"gencos": gencos, "dsos": dsos}
+    again |= {key: n if n == "each" else int(n) for key, n in owners.items() if n}
+    return replace(scenario, source=again)
+
+
+def _load(source: Any, gencos: Any, dsos: Any, elastic: bool, seed: int) -> Scenario:
     if not isinstance(source, str | os.PathLike):
         case = case_from_dict(source)
-    elif read := _with_owners(source, int(seed)):
+    elif read := _with_owners(source, seed):
         if gencos or dsos or elastic:
             raise InputError(
                 f"{source}: has its own participants and demand; gencos, dsos and elastic are for "
@@ -59,7 +72,14 @@ def load(
 def scenario_names() -> dict[str, list[str]]:
     """The names that `load` knows, by where they come from."""
     names = case_names()
-    return names | {"built-in": [*names["built-in"], *BUILT_IN, "gas-NODES-LINKS-SUPPLIERS"]}
+    return names | {
+        "built-in": [
+            *names["built-in"],
+            *BUILT_IN,
+            "gas-NODES-LINKS-SUPPLIERS",
+            "pool-PARTICIPANTS",
+        ]
+    }
 
 
 def _with_owners(source: str | os.PathLike[str], seed: int) -> Callable[[], Scenario] | None:
@@ -67,6 +87,9 @@ def _with_owners(source: str | os.PathLike[str], seed: int) -> Callable[[], Scen
     if isinstance(source, str):
         if source in BUILT_IN:
             return lambda: from_tables(name=source, **BUILT_IN[source]())
+        if size := _POOL.fullmatch(source):
+            count = int(size[1])
+            return lambda: from_tables(name=source, **pool(count, seed))
         if size := _RANDOM_GAS.fullmatch(source):
             nodes, links, suppliers = map(int, size.groups())
             return lambda: from_tables(name=source, **random_network(nodes, links, suppliers, seed))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from tatonne.agents.private import Private
 from tatonne.coordinator.market import Market
@@ -15,6 +16,8 @@ class Scenario:
     name: str
     market: Market
     private: tuple[Private, ...]
+    source: dict[str, Any] | None = None
+    """The arguments with which `load` gives it again."""
 
     def __repr__(self) -> str:
         nodes, participants = len(self.market.nodes), len(self.private)

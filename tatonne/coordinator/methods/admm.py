@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import PositiveFloat
 
+from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.market import Trait
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.projection import Projection
@@ -25,6 +26,7 @@ class Admm(Method):
     name: ClassVar[str] = "admm"
     summary: ClassVar[str] = "ADMM with a self-tuning penalty; any convex costs; quantities only"
     max_rounds: ClassVar[int] = 10_000
+    copes_with: ClassVar[frozenset[Condition]] = frozenset(Condition)
 
     penalty: PositiveFloat = 1.0
     """The starting penalty."""
@@ -38,7 +40,8 @@ class Admm(Method):
         projection = Projection(network, traders)
 
         point, penalty, next_tuning = network.at_rest(), self.penalty, 2
-        share, target = np.zeros(network.goods), np.zeros(len(traded))
+        share, target = np.zeros(network.goods), np.zeros(1)
+        tunes = Condition.NOISY not in session.exchange.conditions  # noise passes for residuals
         for k in count(1):
             offers = session.ask(m.DampedQuote(point.price + penalty * share, penalty), m.Offer)
             supply = offers.by_good(offer.supply for offer in offers.each)
@@ -46,13 +49,17 @@ class Admm(Method):
 
             # Each trader of a good is to make up an equal share of its correction.
             share, last_target = correction / np.maximum(traders, 1), target
-            target = np.concatenate([o.supply for o in offers.each]) + movable * share[traded]
-            imbalance, price_error = largest(correction), penalty * largest(target - last_target)
+            target = supply + correction
+            if not offers.summed:
+                target = np.concatenate([o.supply for o in offers.each]) + movable * share[traded]
+            movement = max(largest(target - last_target), offers.squared_movement**0.5)
+            imbalance, price_error = largest(correction), penalty * movement
             yield Iterate(point, max(imbalance, price_error))
 
             # Tuning grows rarer, so that the penalty is fixed for ever longer stretches.
-            if k >= next_tuning and max(imbalance, price_error) > session.tolerance:
-                primal = imbalance / max(largest(target), 1e-9) + 1e-16
+            if tunes and k >= next_tuning and max(imbalance, price_error) > session.tolerance:
+                volume = offers.volume([supply]) if offers.summed else target
+                primal = imbalance / max(largest(volume), 1e-9) + 1e-16
                 dual = price_error / max(largest(point.price), 1e-9) + 1e-16
                 if not 1 / 5 < primal / dual < 5:
                     factor = float(np.clip(np.sqrt(primal / dual), 1 / 5, 5))

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
+from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.market import Market, Trait
 from tatonne.coordinator.session import Iterate, Session
 
@@ -26,6 +27,7 @@ class Method(BaseModel, ABC):
     """Iterates without a halving of the error, after which the market's feasibility is tested."""
     needs: ClassVar[tuple[Trait, ...]] = ()
     """The traits that every participant must have."""
+    copes_with: ClassVar[frozenset[Condition]] = frozenset()
 
     @property
     def title(self) -> str:

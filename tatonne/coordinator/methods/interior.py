@@ -6,11 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.session import Iterate, Patience, Session, Stalled
 from tatonne.coordinator.verdict import turnover
-from tatonne.numerics.arrays import Floats, largest
+from tatonne.numerics.arrays import largest
 from tatonne.numerics.barrier import Barrier
 from tatonne.protocol import messages as m
 
@@ -26,6 +27,7 @@ class Interior(Method):
     name: ClassVar[str] = "interior"
     summary: ClassVar[str] = "Newton steps on smoothed responses; any convex costs"
     max_rounds: ClassVar[int] = 500
+    copes_with: ClassVar[frozenset[Condition]] = frozenset({Condition.MASKED})
 
     def search(self, session: Session) -> Iterator[Iterate]:
         return follow_path(session)
@@ -63,10 +65,13 @@ def _attempt(
         residual = lines.residual + sum(offer.residual for offer in each)
         any_cut = lines.cut or any(offer.cut for offer in each)
 
-        last_volume, volume = volume, offers.by_good(np.abs(offer.supply) for offer in each)
+        last_volume, volume = volume, offers.volume(offer.supply for offer in each)
         distance = gap + residual
         overdone = error < 1e-6 * session.tolerance  # and yet the final check has not passed
-        error = _error(distance / turnover(point.price, volume), volume, last_volume)
+        movement = largest(volume - last_volume) / max(largest(volume), 1.0)
+        error = _error(
+            distance / turnover(point.price, volume), np.inf if offers.summed else movement
+        )
         stuck = patience.exhausted(distance) or overdone or largest(point.price) > _RUNAWAY_PRICE
         yield PathPoint(point, error, stuck, distance=distance)
         if stuck:
@@ -101,10 +106,9 @@ def _attempt(
         offers = session.ask(m.Step(change.price, smoothing, keep, length), m.SmoothedOffer)
 
 
-def _error(gap: float, volume: Floats, last_volume: Floats) -> float:
+def _error(gap: float, movement: float) -> float:
     """Where a bound is only just binding, quantities are as far off as the gap's square root.
 
     So a gap of a thousandth of the tolerance is enough only once they have come to rest.
     """
-    movement = largest(volume - last_volume) / max(largest(volume), 1.0)
     return float(np.clip(movement, 1e3 * gap, 1e7 * gap))

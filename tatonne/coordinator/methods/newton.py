@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from tatonne.coordinator.complementarity import Limits, fischer_burmeister
+from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
 from tatonne.coordinator.market import Trait
 from tatonne.coordinator.methods.base import Method
@@ -52,6 +53,7 @@ class Newton(Method):
 
     name: ClassVar[str] = "newton"
     summary: ClassVar[str] = "semismooth Newton on exact responses; strictly convex costs"
+    copes_with: ClassVar[frozenset[Condition]] = frozenset(Condition) - {Condition.NOISY}
     needs: ClassVar[tuple[Trait, ...]] = (Trait.SINGLE_RESPONSE,)
 
     def search(self, session: Session) -> Iterator[Iterate]:
@@ -90,13 +92,23 @@ class Newton(Method):
 
 def _evaluate(session: Session, limits: Limits, point: Point, multiplier: Floats) -> _State:
     network = session.network
-    offers = session.ask(m.Quote(point.price, wants_sensitivity=True), m.Offer)
-    supply = offers.by_good(offer.supply for offer in offers.each)
-    sensitivity = offers.sensitivity(offer.sensitivity for offer in offers.each)
+    supply, sensitivity = _responses(session, point.price)
     slack = limits.slack(network.flows(point))
     others = np.append(fischer_burmeister(multiplier, slack), network.law_error(point))
     excess = network.excess(point, supply)
     return _State(point, multiplier, slack, supply, sensitivity, excess, others)
+
+
+def _responses(session: Session, price: Floats) -> tuple[Floats, TotalSensitivity]:
+    """Supply and its sensitivity. From quantities alone, that takes a second round."""
+    if Condition.QUANTITY_ONLY not in session.exchange.conditions:
+        offers = session.ask(m.Quote(price, wants_sensitivity=True), m.Offer)
+        supply = offers.by_good(offer.supply for offer in offers.each)
+        return supply, offers.sensitivity(offer.sensitivity for offer in offers.each)
+    rise, goods = 1e-4 * max(largest(price), 1.0), np.arange(len(price))
+    rounds = [session.ask(m.Quote(price + step), m.Offer) for step in (rise, 0.0)]
+    higher, supply = (offers.by_good(offer.supply for offer in offers.each) for offers in rounds)
+    return supply, TotalSensitivity(len(price), goods, goods, np.maximum(higher - supply, 0) / rise)
 
 
 def _iterate(state: _State) -> Iterate:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.projection import Projection
@@ -77,6 +78,7 @@ class OwnMethod(Method):
     name: ClassVar[str] = "own"
     summary: ClassVar[str] = "a user's own"
     max_rounds: ClassVar[int] = 10_000
+    copes_with: ClassVar[frozenset[Condition]] = frozenset(Condition)
 
     rule: Rule
     options: dict[str, Any]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.admm import Admm
 from tatonne.coordinator.methods.auction import Auction
@@ -14,7 +15,7 @@ from tatonne.coordinator.methods.newton import Newton
 from tatonne.coordinator.methods.own import OwnMethod, Rule
 from tatonne.coordinator.methods.proximal import Proximal
 from tatonne.coordinator.methods.subgradient import Subgradient
-from tatonne.errors import InputError, suggestion
+from tatonne.errors import InputError, Unfit, suggestion
 from tatonne.plugins import resolve
 
 METHODS: dict[str, type[Method]] = {
@@ -22,7 +23,12 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def choose(name: str | Rule, options: Mapping[str, object], market: Market) -> Method:
+def choose(
+    name: str | Rule,
+    options: Mapping[str, object],
+    market: Market,
+    conditions: frozenset[Condition],
+) -> Method:
     """The named method with these options, or an InputError saying why it cannot be used."""
     if callable(name) or ":" in str(name):
         return OwnMethod(
@@ -31,12 +37,20 @@ def choose(name: str | Rule, options: Mapping[str, object], market: Market) -> M
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}{suggestion(name, METHODS)}")
     method = _configure(METHODS[name], options)
-    if objection := method.objection(market):
-        others = (other for other, kind in METHODS.items() if not kind().objection(market))
+    if objection := _objection(method, market, conditions):
+        others = (
+            other for other, kind in METHODS.items() if not _objection(kind(), market, conditions)
+        )
         fitting = next(others, None)
         advice = f"; use the method {fitting}" if fitting else ""
-        raise InputError(f"{name} {objection}{advice}")
+        raise Unfit(f"{name} {objection}{advice}")
     return method
+
+
+def _objection(method: Method, market: Market, conditions: frozenset[Condition]) -> str | None:
+    if unmet := sorted(conditions - method.copes_with):
+        return f"cannot work with {unmet[0]}"
+    return method.objection(market)
 
 
 def _configure(kind: type[Method], options: Mapping[str, object]) -> Method:

@@ -32,6 +32,12 @@ class Public:
     response: Floats
     region: Ints
 
+    def slopes(self) -> Floats:
+        """By node and period, the slope of its region's demand for quantities; 0 if it has none."""
+        total = np.zeros((self.region.max() + 1, len(self.market.hours)))
+        np.add.at(total, self.region, self.response * self.market.hours)
+        return np.divide(1, total, out=np.zeros_like(total), where=total > 0)[self.region]
+
 
 def trader(public: Public, own: Holdings) -> Company:
     """A company that buys and sells at its own nodes."""
@@ -53,6 +59,7 @@ def trader(public: Public, own: Holdings) -> Company:
     listing, private = builder.company(own.participant.name, own.participant.kind)
     if market.single_price and sales and Trait.FIXED not in listing.traits:
         private = replace(private, role=Stepping())
+        listing = replace(listing, traits=listing.traits - {Trait.SEPARABLE})
     return listing, private
 
 
@@ -74,11 +81,14 @@ def add_market_power(
         return
     if not sales:
         raise Unbuildable(f"{firm.place}: {firm.name} has conduct, but nothing to sell")
+    slopes = public.slopes()
     for region in np.unique(np.concatenate([public.region[each.node] for each in sales])):
-        response = public.response[public.region == region].sum(axis=0) * public.market.hours
-        if not response.all():
-            period = public.market.periods[int(np.argmin(response))]
-            node = public.market.nodes[int(np.argmax(public.region == region))]
+        first = int(np.argmax(public.region == region))
+        if not slopes[first].all():
+            period, node = (
+                public.market.periods[np.argmin(slopes[first])],
+                public.market.nodes[first],
+            )
             raise Unbuildable(
                 f"{firm.place}: conduct needs demand that responds to price, and none that node "
                 f"{node} reaches does in period {period}"
@@ -88,7 +98,7 @@ def add_market_power(
         sign = np.concatenate([np.full((len(rows), 1), each.sign) for each, rows in parts])
         if len(variable) > _MOST_PAIRED:
             variable, sign = _total(builder, variable, sign), np.ones((1, 1))
-        weight = sign * firm.conduct / response
+        weight = sign * firm.conduct * slopes[first]
         builder.add("market_power", variable[:, None], variable, weight[:, None] * sign)
         for each, rows in parts:
             builder.add("cross_power", variable[:, None], rows, -weight[:, None] * each.surcharge)

@@ -60,7 +60,7 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
     if not holdings and not settings.custom:
         described.problems.append(f"{described.source}: has no participants")
     described.raise_problems()
-    return assemble(name, market, companies)
+    return assemble(name, replace(market, demand_slope=public.slopes()), companies)
 
 
 def _market(described: Description, settings: s.Settings) -> Market:

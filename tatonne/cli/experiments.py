@@ -1,0 +1,122 @@
+"""`tatonne audit`, `tatonne compare` and `tatonne sweep`."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import tatonne
+from tatonne.cli import options
+from tatonne.cli.options import Json, Keywords, with_groups
+from tatonne.cli.progress import progress_line, rounds_line
+from tatonne.cli.run import ScenarioName
+from tatonne.errors import InputError
+
+
+@with_groups(method=options.method_choice, loading=options.loading, running=options.running)
+def audit(
+    scenario: Annotated[str, Argument(help="A scenario to run, or the --out folder of a run.")],
+    method: Keywords,
+    loading: Keywords,
+    running: Keywords,
+    observer: Annotated[
+        str, Option(metavar="NAME,...", help="The coordinator, a participant, or a coalition.")
+    ] = "coordinator",
+    as_json: Json = False,
+) -> None:
+    """Estimate costs and capacities from what an observer saw, and score the estimates."""
+    from tatonne.protocol.transcript import FILE_NAME, Transcript
+    from tatonne.report.result import rows
+
+    observers = [name.strip() for name in observer.split(",")]
+    with tempfile.TemporaryDirectory() as scratch, rounds_line() as on_progress:
+        if (folder := Path(scenario)).joinpath(FILE_NAME).is_file():
+            if (method, loading, running) != (
+                options.method_choice(),
+                options.loading(),
+                options.running(),
+            ):
+                raise InputError(
+                    f"{folder}: is a finished run, so only --observer and --json apply"
+                )
+            if not (source := Transcript(folder).header.source):
+                raise InputError(f"{folder}: its scenario was built in Python; use tatonne.audit")
+            loaded = tatonne.load(**source)
+        else:
+            loaded, folder = tatonne.load(scenario, **loading), Path(scratch)
+            tatonne.clear(loaded, out=folder, on_progress=on_progress, **method, **running)
+        found = tatonne.audit(loaded, folder, observers)
+
+    if as_json:
+        tables = {"learned": rows(found.learned), "units": rows(found.units)}
+        print(json.dumps({"format_version": 1, "observer": observers, **tables}))
+        return
+    shown = ["participant", "node", "period", "marginal_cost"]
+    units = found.units[shown].assign(
+        estimate=found.units["marginal_cost_estimate"],
+        baseline=found.units["marginal_cost_baseline"],
+    )
+    learned = found.learned.set_index("seen").map("{:.0%}".format, na_action="ignore")
+    _print(f"Marginal costs, as estimated by {' with '.join(observers)}", units, 15)
+    _print(f"Share of the {len(units):,} units known to 1%", learned.reset_index(), len(learned))
+
+
+@with_groups(loading=options.loading, running=options.running)
+def compare(
+    scenario: ScenarioName,
+    loading: Keywords,
+    running: Keywords,
+    methods: Annotated[str | None, Option(metavar="NAME,...", help="[default: all]")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run the methods side by side: rounds, bytes, time, and error against a central solve."""
+    from tatonne.report.result import rows
+
+    loaded = tatonne.load(scenario, **loading)
+    with rounds_line() as on_progress:
+        names = [name.strip() for name in methods.split(",")] if methods else None
+        found = tatonne.compare(loaded, names, on_progress=on_progress, **running)
+    if as_json:
+        print(json.dumps({"format_version": 1, "scenario": loaded.name, "methods": rows(found)}))
+        return
+    ran = found[found["status"] != "refused"]
+    shown = ran[["method", "status", "rounds", "bytes", "seconds", "simulated_seconds"]]
+    errors = ran[["price_error", "cost_error"]].map("{:.0e}".format, na_action="ignore")
+    shown = shown.rename(columns={"simulated_seconds": "simulated"}).join(errors)
+    if len(shown):
+        _print(loaded.name, shown.dropna(axis=1, how="all"), len(shown))
+    for method, message in zip(found["method"], found["message"], strict=True):
+        if message:
+            print(message if message.startswith(method) else f"{method}: {message}")
+
+
+def sweep(
+    file: Annotated[Path, Argument(help="A TOML file of settings.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="[default: the file's name, with -sweep]")
+    ] = None,
+    runtime: Annotated[str, Option(metavar="ray|inline", help="In parallel, or in turn.")] = "ray",
+) -> None:
+    """Run a grid of settings and seeds into one table. Run it again to resume."""
+    from tatonne.experiments import sweeping
+
+    out = out or Path(f"{file.stem}-sweep")
+    with progress_line("reading the sweep") as show:
+        found = sweeping.sweep(
+            file, out, runtime, lambda done, of: show(f"{done:,} of {of:,} runs")
+        )
+    counts = ", ".join(f"{n:,} {status}" for status, n in found["status"].value_counts().items())
+    written = [
+        str(out / name) for name in (sweeping.TABLE, sweeping.PLOTS) if (out / name).exists()
+    ]
+    print(f"{len(found):,} runs: {counts}\nwrote {' and '.join(written)}")
+
+
+def _print(title: str, rows: Any, most: int) -> None:
+    from rich.console import Console
+
+    from tatonne.report.terminal import table
+
+    Console(highlight=False).print(table(title, rows, most=most, rest="--json"), "")

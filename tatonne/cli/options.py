@@ -1,0 +1,125 @@
+"""Groups of options that several commands share. Each group is a function that returns keywords."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Option
+
+from tatonne.errors import InputError
+
+Keywords = dict[str, Any]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def with_groups(**groups: Callable[..., Keywords]) -> Callable[[Any], Any]:
+    """Give a command the groups' options, in place of its parameters with the groups' names."""
+
+    def decorate(command: Any) -> Any:
+        own = inspect.signature(command).parameters
+        shared = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @wraps(command)
+        def expanded(**given: Any) -> None:
+            grouped = {name: groups[name](**{k: given[k] for k in shared[name]}) for name in groups}
+            command(**grouped, **{name: given[name] for name in own if name not in groups})
+
+        merged = {k: p for name in own for k, p in shared.get(name, {name: own[name]}).items()}
+        parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in merged.values()]
+        expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        expanded.__annotations__ = {p.name: p.annotation for p in parameters}
+        return expanded
+
+    return decorate
+
+
+def loading(
+    gencos: Annotated[
+        str | None, Option(metavar="N|each", help="Owners of a case's generators.  [default: 5]")
+    ] = None,
+    dsos: Annotated[
+        str | None, Option(metavar="N|each", help="Owners of a case's loads.  [default: 5]")
+    ] = None,
+    elastic: Annotated[
+        bool, Option("--elastic", help="Let a case's loads range from 0.8 to 1.2 with price.")
+    ] = False,
+    seed: Annotated[int, Option(metavar="N", help="Seed of whatever is random.")] = 0,
+) -> Keywords:
+    """For `load`."""
+    owners = {"gencos": gencos, "dsos": dsos}
+    counts = {key: int(text) if text and text.isdecimal() else text for key, text in owners.items()}
+    return counts | {"elastic": elastic, "seed": seed}
+
+
+def method_choice(
+    method: Annotated[
+        str, Option(metavar="NAME", help="From `tatonne list`, or your own as FILE.py:FUNCTION.")
+    ] = "interior",
+    step_rule: Annotated[
+        str | None,
+        Option(metavar="RULE", help="subgradient: harmonic (default), sqrt, constant, normalised."),
+    ] = None,
+    step_size: Annotated[
+        float | None, Option(metavar="X", help="subgradient: the first step.  [default: 1]")
+    ] = None,
+    penalty: Annotated[
+        float | None, Option(metavar="X", help="admm: the starting penalty.  [default: 1]")
+    ] = None,
+    variant: Annotated[
+        int | None, Option(metavar="1|2|3", help="auction: how transport is priced.  [default: 3]")
+    ] = None,
+) -> Keywords:
+    """For `clear`: the method and its options."""
+    return {name: value for name, value in locals().items() if value is not None}
+
+
+def running(
+    runtime: Annotated[str, Option(metavar="ray|inline", help="Where participants run.")] = "ray",
+    actors: Annotated[
+        int | None, Option(metavar="N", help="Share this many Ray actors.  [default: one each]")
+    ] = None,
+    tolerance: Annotated[float, Option(metavar="X", help="Accuracy to reach.")] = 1e-6,
+    max_rounds: Annotated[
+        int | None, Option(metavar="N", help="Give up after this many.  [default: by method]")
+    ] = None,
+    secure_aggregation: Annotated[
+        bool, Option("--secure-aggregation", help="Mask replies, so that only sums can be read.")
+    ] = False,
+    noise: Annotated[
+        str | None,
+        Option(metavar="KEY=X,...", help="Differential privacy, as in epsilon=100,bound=80."),
+    ] = None,
+    quantity_only: Annotated[
+        bool, Option("--quantity-only", help="Send no sensitivities.")
+    ] = False,
+    quantise: Annotated[
+        float | None, Option(metavar="X", help="Round quantities to multiples of this.")
+    ] = None,
+    network: Annotated[
+        str | None,
+        Option(metavar="KEY=X,...", help="Simulate a network, as in latency=0.05,loss=0.2."),
+    ] = None,
+    misreport: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME:KEY=X,...", help="As in genco1:withhold=0.2,inflate=1.1,sensitivity=2."
+        ),
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Seed of whatever is random.")] = 0,
+) -> Keywords:
+    """For `clear`: all but the method."""
+    keywords = dict(locals())
+    lies = [text.rpartition(":") for text in misreport or ()]
+    return keywords | {
+        "noise": None if noise is None else _pairs("--noise", noise),
+        "network": None if network is None else _pairs("--network", network),
+        "misreport": {name: _pairs("--misreport", text) for name, _, text in lies},
+    }
+
+
+def _pairs(option: str, text: str) -> dict[str, str]:
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"{option} takes KEY=VALUE pairs between commas, not {text!r}")
+    return {key.strip(): value.strip() for key, _, value in pairs}

@@ -1,0 +1,133 @@
+"""The conditions of an experiment: defences, the network, and who misreports."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from math import sqrt
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationError
+
+from tatonne.coordinator.exchange import Condition
+from tatonne.coordinator.market import Market, Trait
+from tatonne.errors import InputError, suggestion
+from tatonne.runtime.host import Seat
+from tatonne.runtime.layers.stack import Gaussian, Layers
+from tatonne.runtime.network import NetworkModel
+from tatonne.scenarios.misreport import Misreport
+from tatonne.scenarios.scenario import Scenario
+
+NOISY_ROUNDS = 100  # the default limit under noise, which grows with the root of the limit
+_STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Noise(BaseModel):
+    """(epsilon, delta)-differential privacy for a whole run, with supplies clipped to ±bound.
+
+    A run of n rounds at the noise multiplier z is exactly one Gaussian mechanism at z / √n.
+    """
+
+    model_config = _STRICT
+
+    epsilon: Annotated[float, Field(ge=1e-3, le=1e12)]
+    bound: PositiveFloat
+    delta: Annotated[float, Field(ge=1e-15, lt=1)] = 1e-6
+
+    def multiplier(self, rounds: int) -> float:
+        """The noise at which this many rounds spend the whole budget."""
+        from dp_accounting import get_sigma_gaussian  # late: it takes a second to import
+
+        with np.errstate(divide="ignore"):
+            return float(get_sigma_gaussian(self.epsilon, self.delta)) * sqrt(rounds)
+
+    def spent(self, rounds: int, limit: int) -> float:
+        """The epsilon that this many of the `limit` rounds spend."""
+        from dp_accounting import get_epsilon_gaussian
+
+        with np.errstate(divide="ignore"):
+            return float(
+                get_epsilon_gaussian(self.multiplier(limit) / sqrt(max(rounds, 1)), self.delta)
+            )
+
+
+class Setup(BaseModel):
+    """The keywords of `clear` that set up an experiment."""
+
+    model_config = _STRICT
+
+    secure_aggregation: bool = False
+    noise: Noise | None = None
+    quantity_only: bool = False
+    quantise: PositiveFloat | None = None
+    network: NetworkModel | None = None
+    misreport: dict[str, Misreport] = {}
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], market: Market) -> "Setup":
+        """Raises an InputError that names the faulty key."""
+        try:
+            setup = cls.model_validate({k: v for k, v in values.items() if v is not None})
+        except ValidationError as error:
+            first = error.errors()[0]
+            path = [str(part) for part in first["loc"]]
+            kinds: dict[str, Any] = {
+                "noise": Noise,
+                "network": NetworkModel,
+                "misreport": Misreport,
+            }
+            cause = first["msg"].replace("Field required", "needs a value")
+            if first["type"] == "extra_forbidden":
+                cause = "unknown key" + suggestion(path[-1], kinds[path[0]].model_fields)
+            raise InputError(f"{'.'.join(path)}: {cause}") from None
+
+        names = [listing.name for listing in market.listings]
+        for name in (*setup.misreport, setup.network and setup.network.leaver):
+            if name is not None and name not in names:
+                raise InputError(f"unknown participant {name!r}{suggestion(str(name), names)}")
+        if {Condition.MASKED, Condition.STALE} <= setup.conditions:
+            raise InputError(
+                "a deadline does not go with secure aggregation: stale masks do not cancel"
+            )
+        return setup
+
+    @cached_property
+    def conditions(self) -> frozenset[Condition]:
+        """What the method must cope with."""
+        holds = {
+            Condition.MASKED: self.secure_aggregation,
+            Condition.NOISY: self.noise,
+            Condition.QUANTITY_ONLY: self.quantity_only,
+            Condition.QUANTISED: self.quantise,
+            Condition.STALE: self.network and self.network.deadline,
+        }
+        return frozenset(condition for condition, true in holds.items() if true)
+
+    @property
+    def defended(self) -> bool:
+        """Whether any defence is on."""
+        return bool(self.conditions - {Condition.STALE})
+
+    def market(self, market: Market) -> Market:
+        """The market as a method should see it: a fixed load's blurred replies are not fixed."""
+        if not (self.noise or self.quantise):
+            return market
+        listings = (replace(each, traits=each.traits - {Trait.FIXED}) for each in market.listings)
+        return replace(market, listings=tuple(listings))
+
+    def seats(self, scenario: Scenario, limit: int) -> list[Seat]:
+        """Each participant, as it acts, in its layers."""
+        seats, multiplier = [], self.noise.multiplier(limit) if self.noise else 0.0
+        for k, private in enumerate(scenario.private):
+            lie = self.misreport.get(private.name, Misreport())
+            noise = (
+                Gaussian(self.noise.bound, multiplier, limit, (self.seed, k))
+                if self.noise
+                else None
+            )
+            layers = Layers(
+                lie.sensitivity, self.quantity_only, noise, self.quantise, self.secure_aggregation
+            )
+            seats.append(Seat(lie.applied(private), layers))
+        return seats

@@ -1,0 +1,42 @@
+"""The coordinator's side of secure aggregation: it relays keys, and can read only sums."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tatonne.coordinator.market import Listing, Market, Trait
+from tatonne.coordinator.totals import Replies
+from tatonne.errors import ProtocolError
+from tatonne.protocol import fixed_point
+from tatonne.protocol import messages as m
+from tatonne.protocol.summable import SUMMABLE, Layout, add_masked
+
+
+def is_dense(listing: Listing) -> bool:
+    """Whether the participant masks a whole matrix of sensitivities, not just a diagonal."""
+    return Trait.SEPARABLE not in listing.traits
+
+
+def roster(market: Market, keys: Sequence[m.PublicKey]) -> m.Roster:
+    """Everyone's key, with the public facts that say which masks each pair shares."""
+    members = tuple(
+        m.Member(listing.name, key.key, listing.goods, is_dense(listing))
+        for listing, key in zip(market.listings, keys, strict=True)
+    )
+    return m.Roster(market.goods, members)
+
+
+def unmask(market: Market, masked: Sequence[m.Masked], expected: type) -> Replies[m.Reply]:
+    """The sum of everyone's replies, as the one reply of a participant that trades all goods."""
+    layout = Layout(expected.__name__, masked[0].with_sensitivity, market.goods)
+    assert layout.kind in SUMMABLE
+    slots = [layout.slots(listing.goods, is_dense(listing)) for listing in market.listings]
+    for listing, reply, own in zip(market.listings, masked, slots, strict=True):
+        if reply.kind != layout.kind or len(reply.data) != len(own) * fixed_point.BYTES:
+            raise ProtocolError(f"refused a message from {listing.name}: it has the wrong shape")
+    try:
+        total, sizes = layout.reply(*add_masked(slots, [reply.data for reply in masked]))
+    except (ArithmeticError, TypeError):
+        raise ProtocolError("the masks of a round did not cancel") from None
+    everyone = Listing("some participant", "sum", np.arange(market.goods), frozenset())
+    return Replies([everyone], market.goods, [total], sizes)

@@ -1,0 +1,105 @@
+"""Estimates of every unit, from messages and public facts alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import isfinite, nan
+
+import numpy as np
+
+from tatonne.coordinator.market import Listing, Market, Trait
+from tatonne.experiments.auditing.evidence import Clue, clues
+from tatonne.experiments.auditing.fitting import Curve, Points, fit
+from tatonne.experiments.auditing.view import Sighting
+from tatonne.numerics.arrays import Bools, Floats
+from tatonne.protocol import messages as m
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The marginal cost at the final output, and the whole curve. NaN is unknown."""
+
+    marginal_cost: float
+    curve: Curve
+
+
+class Suspect:
+    """One participant, as an observer knows it. A site is one of its goods at which it may have a
+    unit: for a supplier only its origin, where its output is all that it sells."""
+
+    def __init__(self, market: Market, listing: Listing, sightings: Sequence[Sighting]) -> None:
+        self._clues = list(clues(sightings))
+        self._period, self._place = np.divmod(listing.goods, market.places)
+        self._at_node = self._place < len(market.nodes)
+        self._supplier = listing.kind == "supplier"
+        is_site = np.isin(self._place, listing.origins) | (not self._supplier)
+        self.sites: list[int] = np.flatnonzero(is_site).tolist()
+
+        # Only a participant whose goods are coupled can have market power.
+        self._slope = np.zeros(len(listing.goods))
+        if market.demand_slope is not None and Trait.SEPARABLE not in listing.traits:
+            at_node = self._at_node
+            self._slope[at_node] = market.demand_slope[self._place[at_node], self._period[at_node]]
+        self._conduct = float(
+            self._supplier or bool(market.single_price) or len(market.periods) == 1
+        )
+
+        final = [seen for seen in sightings if isinstance(seen.asked, m.Confirm)][-1:]
+        unknown = np.full(len(listing.goods), nan)
+        self._price = final[0].asked.price if final else unknown
+        self._supply = getattr(final[0].reply, "supply", unknown) if final else unknown
+
+    def baseline(self) -> Iterator[Estimate]:
+        """From the final prices and dispatch alone: every unit looks marginal, and fully loaded."""
+        for site in self.sites:
+            markup = self._conduct * np.nan_to_num(self._markup(self._supply, site))
+            curve = Curve(capacity=float(self._output(self._supply, site)))
+            yield Estimate(float(self._price[site] - markup), curve)
+
+    def curves(self, until: float) -> Iterator[Curve]:
+        """What the rounds up to this one give away."""
+        known = [clue for clue in self._clues if clue.round <= until]
+        if not known:
+            yield from (Curve() for _ in self.sites)
+            return
+        supply, worth, price, slope, push, move, capacity = (
+            _stacked(known, name)
+            for name in ("supply", "worth", "price", "slope", "push", "move", "capacity")
+        )
+        for site in self.sites:
+            output, markup = self._output(supply, site), self._markup(supply, site)
+            told = (values[:, site] for values in (slope, push, move))
+            points = Points(output, worth[:, site], price[:, site], markup, *told)
+            if self._supplier:  # its cost shows only while it sells at home
+                points = points.where(supply[:, site] > 0)
+            curve = fit(points, self._conduct)
+            stated = capacity[-1, site]
+            yield Curve(curve.linear, curve.slope, stated) if isfinite(stated) else curve
+
+    def estimates(self, until: float, with_outcome: bool) -> Iterator[Estimate]:
+        """The curves at the final output. `with_outcome` falls back on the baseline."""
+        for site, curve, plain in zip(self.sites, self.curves(until), self.baseline(), strict=True):
+            cost = curve.linear + curve.slope * float(self._output(self._supply, site))
+            if with_outcome:
+                cost = cost if isfinite(cost) else plain.marginal_cost
+                capacity = curve.capacity if isfinite(curve.capacity) else plain.curve.capacity
+                curve = Curve(curve.linear, curve.slope, capacity)
+            yield Estimate(cost, curve)
+
+    def _same_period(self, site: int) -> Bools:
+        return self._at_node & (self._period == self._period[site])
+
+    def _output(self, supply: Floats, site: int) -> Floats:
+        return supply[..., self._same_period(site)].sum(-1) if self._supplier else supply[..., site]
+
+    def _markup(self, supply: Floats, site: int) -> Floats:
+        if not self._slope[site]:
+            return np.zeros(supply.shape[:-1])
+        sales = (
+            supply[..., site] if self._supplier else supply[..., self._same_period(site)].sum(-1)
+        )
+        return self._slope[site] * sales
+
+
+def _stacked(known: Sequence[Clue], name: str) -> Floats:
+    unknown = np.full(len(known[0].supply), nan)
+    return np.array([unknown if (v := getattr(clue, name)) is None else v for clue in known])

@@ -1,0 +1,154 @@
+"""Runs the estimator for an observer, and scores it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tatonne.conditions import Setup
+from tatonne.errors import InputError, suggestion
+from tatonne.experiments.auditing.estimator import Estimate, Suspect
+from tatonne.experiments.auditing.truth import true_units
+from tatonne.experiments.auditing.view import Rounds, read_rounds, sightings
+from tatonne.experiments.central import program_of, solve_centrally
+from tatonne.protocol import messages as m
+from tatonne.protocol.codec import COORDINATOR
+from tatonne.protocol.transcript import Transcript
+from tatonne.report.tables import places
+from tatonne.scenarios.scenario import Scenario
+
+QUANTITIES = ("marginal_cost", "linear", "slope", "capacity")
+CLOSE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """`units` has each true value, its estimate and its baseline. `learned` has the shares of units
+    whose value is known to 1%: by round, then with the outcome as well, then for the baseline."""
+
+    observer: tuple[str, ...]
+    units: pd.DataFrame
+    learned: pd.DataFrame
+
+
+def audit(
+    scenario: Scenario,
+    transcript: str | os.PathLike[str],
+    observer: str | Iterable[str] = COORDINATOR,
+    *,
+    by_round: bool = True,
+) -> Audit:
+    """Estimate what an observer can learn from a run of this scenario, and score it.
+
+    `transcript` is the file, or the folder of the run. `observer` is "coordinator", a participant's
+    name, or several of these for a coalition.
+    """
+    saved, market = Transcript(Path(transcript)), scenario.market
+    names = [listing.name for listing in market.listings]
+    if (saved.header.participants, saved.header.goods) != (
+        tuple(names),
+        tuple(part.goods for part in scenario.private),
+    ):
+        raise InputError(f"{saved.path}: is not a run of {scenario.name} with these participants")
+    observers = (observer,) if isinstance(observer, str) else tuple(observer)
+    for name in observers:
+        if name not in (COORDINATOR, *names):
+            raise InputError(f"unknown observer {name!r}{suggestion(name, [COORDINATOR, *names])}")
+    members = [k for k, name in enumerate(names) if name in observers]
+
+    asked, replies = read_rounds(saved)
+    own = _own_replies(scenario, saved, asked, members)
+    if COORDINATOR not in observers:  # others' messages never reach them, but the outcome is public
+        asked = {n: each for n, each in asked.items() if isinstance(each.get(0), m.Confirm)}
+    seen = sightings(market, asked, replies, own)
+    suspects = {
+        k: Suspect(market, listing, seen[k])
+        for k, listing in enumerate(market.listings)
+        if k not in members
+    }
+    return _score(
+        scenario, observers, suspects, _checkpoints(max(replies, default=0)) if by_round else []
+    )
+
+
+def _own_replies(
+    scenario: Scenario, saved: Transcript, asked: Rounds, members: Sequence[int]
+) -> dict[int, dict[int, m.Reply]]:
+    """What members know of themselves: their replies before masking, found by replaying them."""
+    setup = Setup.checked(saved.header.setup, scenario.market)
+    if not (setup.secure_aggregation and members):
+        return {k: {} for k in members}
+    seats, own = setup.seats(scenario, saved.header.max_rounds), {}
+    for k in members:
+        participant, layers = seats[k].private.participant(), replace(seats[k].layers, masked=False)
+        handler = layers.around("", lambda _, a, answer=participant.answer: answer(a))  # type: ignore[misc]
+        own[k] = {n: handler(n, each[k]) for n, each in sorted(asked.items()) if n > 2}
+    return own
+
+
+def _score(
+    scenario: Scenario,
+    observers: tuple[str, ...],
+    suspects: dict[int, Suspect],
+    checkpoints: list[int],
+) -> Audit:
+    market, central = scenario.market, solve_centrally(scenario)
+    if not central.disclosures:
+        raise InputError(
+            f"{scenario.name}: an audit needs a central solution, which is {central.status}"
+        )
+    truth: dict[tuple[int, int], Estimate] = {}
+    for k, suspect in suspects.items():
+        program = program_of(scenario.private[k])
+        assert program
+        units = true_units(market, market.listings[k], program, central.disclosures[k].supply)
+        truth |= {(k, site): units[site] for site in suspect.sites if site in units}
+    scored = {k: suspects[k] for k, _ in truth}
+
+    def table(estimate: Any) -> pd.DataFrame:
+        found = {
+            (k, site): each
+            for k, suspect in scored.items()
+            for site, each in zip(suspect.sites, estimate(suspect), strict=True)
+        }
+        return _values(found[key] for key in truth)
+
+    true = _values(truth.values())
+    stages = {
+        f"round {n}": table(lambda suspect, n=n: suspect.estimates(n, with_outcome=False))
+        for n in checkpoints
+    }
+    stages["with the outcome"] = table(lambda suspect: suspect.estimates(np.inf, with_outcome=True))
+    stages["baseline"] = table(Suspect.baseline)
+    learned = pd.DataFrame([{"seen": name, **_shares(true, each)} for name, each in stages.items()])
+
+    where = places(market, np.array([market.listings[k].goods[site] for k, site in truth], np.intp))
+    where.insert(0, "participant", [market.listings[k].name for k, _ in truth])
+    parts = [
+        stages["with the outcome"].add_suffix("_estimate"),
+        stages["baseline"].add_suffix("_baseline"),
+    ]
+    return Audit(observers, pd.concat([where, true, *parts], axis=1), learned)
+
+
+def _checkpoints(rounds: int) -> list[int]:
+    steps = (1, 2, 3, 4, 6, 8, 12, 16, 25, 50, 100, 1000)
+    return [*(n for n in steps if n < rounds), rounds]
+
+
+def _values(estimates: Iterable[Estimate]) -> pd.DataFrame:
+    rows = [(e.marginal_cost, e.curve.linear, e.curve.slope, e.curve.capacity) for e in estimates]
+    return pd.DataFrame(rows, columns=QUANTITIES, dtype=float)
+
+
+def _shares(true: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
+    """A slope of zero counts as found if the estimate would change the cost by under 1% in all."""
+    allowed = CLOSE * true.abs()
+    flat = CLOSE * (true["marginal_cost"] / true["capacity"]).abs()
+    allowed["slope"] = allowed["slope"].where(true["slope"] != 0, flat)
+    close = (found - true).abs() <= allowed + 1e-9
+    return {name: float(close[name][true[name].notna()].mean()) for name in QUANTITIES}

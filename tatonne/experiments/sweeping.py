@@ -1,0 +1,132 @@
+"""Runs a sweep in parallel, with a journal from which it resumes."""
+
+import json
+import tempfile
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tatonne.clearing import clear
+from tatonne.conditions import Setup
+from tatonne.errors import InputError, Unfit, suggestion
+from tatonne.experiments.auditing.scoring import QUANTITIES, audit
+from tatonne.experiments.central import Central, solve_centrally
+from tatonne.experiments.comparison import MEASURES, measures
+from tatonne.experiments.sweep_plan import LOAD_KEYS, Plan, identity, nested, read_plan
+from tatonne.report.plots import write_plots
+from tatonne.runtime.tasks import map_unordered
+from tatonne.scenarios.catalogue import load
+from tatonne.scenarios.scenario import Scenario
+
+JOURNAL, TABLE, PLOTS = "runs.jsonl", "sweep.csv", "plots.html"
+_LEAKS = (*(f"leak_{name}" for name in QUANTITIES), "leak_baseline")
+
+
+def sweep(
+    path: Path, out: Path, runtime: str, on_progress: Callable[[int, int], None]
+) -> pd.DataFrame:
+    """Do the runs that `out` does not have yet, then write the table and the plots there."""
+    plan, folder = read_plan(path), str(path.parent.resolve())
+    runs = plan.runs()
+    columns = [*dict.fromkeys(key for run in runs for key in run), *MEASURES]
+    columns += _LEAKS if "observer" in columns else []
+    _check(path, plan, columns, folder)
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        done = _read_journal(out)
+        jobs = [json.dumps([folder, run]) for run in runs if identity(run) not in done]
+        on_progress(len(runs) - len(jobs), len(runs))
+        with (out / JOURNAL).open("a", encoding="utf-8") as journal:
+            for count, line in enumerate(map_unordered(_run, jobs, runtime), start=1):
+                entry = json.loads(line)
+                if "error" in entry:
+                    raise InputError(f"{path}: {entry['error']}")
+                print(line, file=journal, flush=True)
+                done[identity(entry["settings"])] = entry["measures"]
+                on_progress(len(runs) - len(jobs) + count, len(runs))
+        table = pd.DataFrame([run | done[identity(run)] for run in runs], columns=columns)
+        table.to_csv(out / TABLE, index=False)
+        if plan.plot:
+            write_plots(table, [plot.model_dump() for plot in plan.plot], out / PLOTS)
+    except OSError as error:
+        raise InputError(f"{error.filename or out}: {error.strerror}") from None
+    return table
+
+
+def _check(path: Path, plan: Plan, columns: list[str], folder: str) -> None:
+    """Find what faults can be found before the first run."""
+    for plot in plan.plot:
+        for name in (plot.x, plot.y, plot.colour, plot.panel):
+            if name is not None and name not in columns:
+                raise InputError(f"{path}: a plot names {name!r}{suggestion(name, columns)}")
+    try:
+        for settings in map(nested, plan.runs()):
+            scenario = _scenario(folder, _loading(settings))
+            Setup.checked({key: settings.get(key) for key in Setup.model_fields}, scenario.market)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_journal(out: Path) -> dict[str, dict[str, Any]]:
+    """The finished runs. A last line that was cut short is removed, and its run is done again."""
+    journal = out / JOURNAL
+    if not journal.exists():
+        if taken := [name for name in (TABLE, PLOTS) if (out / name).exists()]:
+            raise InputError(f"{out / taken[0]}: would be overwritten, and is not from a sweep")
+        return {}
+    data = journal.read_bytes()
+    whole, done = data[: data.rfind(b"\n") + 1], {}
+    for number, line in enumerate(whole.splitlines(), start=1):
+        try:
+            entry = json.loads(line)
+            if entry["format_version"] != 1:
+                raise InputError(f"{journal}, line {number}: has a later format; upgrade Tatonne")
+            done[identity(entry["settings"])] = entry["measures"]
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{journal}, line {number}: is not a run of a sweep") from None
+    with journal.open("r+b") as file:
+        file.truncate(len(whole))
+    return done
+
+
+def _run(job: str) -> str:
+    """One run, inline in a worker, from JSON to a line of the journal."""
+    folder, run = json.loads(job)
+    settings = nested(run)
+    loading, observer = _loading(settings), settings.pop("observer", None)
+    for key in ("label", "scenario", "gencos", "dsos", "elastic"):
+        settings.pop(key, None)
+    scenario = _scenario(folder, loading)
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            result = clear(scenario, runtime="inline", out=observer and scratch, **settings)
+            found = measures(scenario, result, _central(folder, loading))
+            if observer:
+                learned = audit(scenario, scratch, observer.split(","), by_round=False).learned
+                shares = [*learned.iloc[-2][list(QUANTITIES)], learned.iloc[-1]["marginal_cost"]]
+                found |= {k: None if pd.isna(v) else v for k, v in zip(_LEAKS, shares, strict=True)}
+    except Unfit as reason:
+        found = {"status": "refused", "message": str(reason)}
+    except InputError as error:
+        return json.dumps({"error": str(error)})
+    return json.dumps({"format_version": 1, "settings": run, "measures": found})
+
+
+def _loading(settings: dict[str, Any]) -> str:
+    return identity({key: settings[key] for key in LOAD_KEYS if key in settings})
+
+
+@lru_cache(maxsize=16)
+def _scenario(folder: str, loading: str) -> Scenario:
+    arguments = json.loads(loading)
+    name = str(arguments.pop("scenario"))
+    return load(Path(folder, name) if Path(folder, name).exists() else name, **arguments)
+
+
+@lru_cache(maxsize=16)
+def _central(folder: str, loading: str) -> Central:
+    return solve_centrally(_scenario(folder, loading))

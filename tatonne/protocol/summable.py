@@ -1,0 +1,95 @@
+"""Replies as lists of numbers in numbered slots, so that they can be added without being read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from tatonne.numerics.arrays import Floats, Ints, sum_by
+from tatonne.protocol import fixed_point
+from tatonne.protocol import messages as m
+from tatonne.protocol.fields import PerGood
+from tatonne.protocol.matrix import Matrix
+from tatonne.protocol.sensitivity import Diagonal, Sparse, as_dense
+
+SUMMABLE: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (m.Offer, m.SmoothedOffer, m.Reach, m.Confirmation, m.Obligation)
+}
+
+_SIZES = 2  # Σ|supply| and Σ(change of supply)², which net sums would hide
+
+# How a field becomes a number whose sum means something, and back. Other fields are just added.
+_CODINGS: dict[str, tuple[Any, Any]] = {
+    "terms": (float, round),
+    "cut": (float, bool),
+    "possible": (lambda possible: float(not possible), lambda total: not total),
+    "length": (lambda length: max(length, 1e-7) ** -4, lambda total: total**-0.25),  # ≤ the least
+    "regret": (lambda regret: -1e25 if regret is None else regret, lambda t: None if t < 0 else t),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The slots of one kind of reply: scalars, the two sizes, per-good fields, the sensitivity."""
+
+    kind: str
+    with_sensitivity: bool
+    goods: int
+    """How many the whole market has."""
+
+    def slots(self, own: Ints, dense: bool) -> Ints:
+        """The slots that a participant with these goods fills, in the order of `numbers`."""
+        scalars, vectors = self._fields()
+        first_entry = len(scalars) + _SIZES + len(vectors) * self.goods
+        parts = [np.arange(len(scalars) + _SIZES)]
+        parts += [len(scalars) + _SIZES + k * self.goods + own for k in range(len(vectors))]
+        if self.with_sensitivity:
+            entries = (own[:, None] * self.goods + own).ravel() if dense else own * (self.goods + 1)
+            parts.append(first_entry + entries)
+        return np.concatenate(parts)
+
+    def numbers(self, reply: Any, sizes: tuple[float, float], dense: bool) -> Floats:
+        """A reply, flat."""
+        scalars, vectors = self._fields()
+        parts: list[Any] = [[_CODINGS.get(n, (float,))[0](getattr(reply, n)) for n in scalars]]
+        parts.append(sizes)
+        parts += [getattr(reply, name) for name in vectors]
+        if self.with_sensitivity:
+            form = reply.sensitivity
+            assert dense or isinstance(form, Diagonal)
+            parts.append(as_dense(form, len(reply.supply)).ravel() if dense else form.value)
+        return np.concatenate(parts)
+
+    def reply(self, slots: Ints, numbers: Floats) -> tuple[Any, tuple[float, float]]:
+        """The reply over all goods that these sums make, and the sums of the sizes."""
+        scalars, vectors = self._fields()
+        first_entry = len(scalars) + _SIZES + len(vectors) * self.goods
+        plain = slots < first_entry
+        head, rest = np.split(
+            sum_by(slots[plain], numbers[plain], first_entry), [len(scalars) + _SIZES]
+        )
+        values = {
+            name: _CODINGS.get(name, (None, float))[1](float(total))
+            for name, total in zip(scalars, head, strict=False)
+        }
+        values |= dict(zip(vectors, rest.reshape(len(vectors), self.goods), strict=True))
+        if self.with_sensitivity:
+            row, column = np.divmod(slots[~plain] - first_entry, self.goods)
+            values["sensitivity"] = Sparse(Matrix((self.goods,) * 2, row, column, numbers[~plain]))
+        return SUMMABLE[self.kind](**values), (float(head[-2]), float(head[-1]))
+
+    def _fields(self) -> tuple[list[str], list[str]]:
+        named = [field for field in fields(SUMMABLE[self.kind]) if field.name != "sensitivity"]
+        vectors = [field.name for field in named if field.type is PerGood]
+        return [field.name for field in named if field.name not in vectors], vectors
+
+
+def add_masked(slots: Sequence[Ints], data: Sequence[bytes]) -> tuple[Ints, Floats]:
+    """The slots that anyone filled, and their sums. Masks cancel only if nobody is missing."""
+    filled = np.unique(np.concatenate(slots))
+    total = np.zeros((len(filled), 8), np.int64)
+    for own, part in zip(slots, data, strict=True):
+        total[np.searchsorted(filled, own)] += fixed_point.from_bytes(part)
+    return filled, fixed_point.to_floats(total)

@@ -1,0 +1,108 @@
+"""The record of a run: a stream of msgpack values, first a header and then one for each message.
+
+An entry is [participant's number, whether it is a reply, whether it is part of the disclosure,
+the message's bytes]. A withheld message has no bytes.
+"""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, Literal
+
+import msgpack
+
+from tatonne.errors import InputError
+from tatonne.protocol.codec import COORDINATOR, MAX_BYTES, Message, build, decode, pack
+from tatonne.protocol.fields import Count, Record, Text
+
+FILE_NAME = "transcript.msgpack"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Header(Record):
+    """Public facts about the run. `source` has the arguments of `load`, if they are known."""
+
+    scenario: str
+    method: str
+    participants: tuple[Text, ...]
+    goods: tuple[Count, ...]
+    setup: dict[str, Any]
+    max_rounds: Count
+    source: dict[str, Any] | None
+    format_version: Literal[1] = 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One message between the coordinator and the participant with this number."""
+
+    participant: int
+    is_reply: bool
+    is_disclosure: bool
+    data: bytes
+
+
+class Writer:
+    """Appends each round as it happens, so that a run that is cut off leaves its rounds behind."""
+
+    def __init__(self, file: BinaryIO, header: Header) -> None:
+        self._file = file
+        self._last_reply = [b""] * len(header.participants)
+        file.write(pack(header))
+
+    def write(
+        self, messages: Sequence[bytes], is_reply: bool, is_disclosure: bool, withhold: bool = False
+    ) -> None:
+        """Record one direction of a round. A stale reply that is used again is no new message."""
+        for k, data in enumerate(messages):
+            if data and data != self._last_reply[k]:
+                self._file.write(pack([k, is_reply, is_disclosure, b"" if withhold else data]))
+                self._last_reply[k] = data if is_reply else self._last_reply[k]
+        self._file.flush()
+
+
+class Transcript:
+    """A saved transcript, read from the file each time that it is iterated."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path / FILE_NAME if path.is_dir() else path
+        first = next(self._values(), None)
+        version = first.get("format_version") if isinstance(first, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(f"{self.path}: has format_version {version}; upgrade Tatonne")
+        try:
+            self.header = build(Header, first)
+        except ValueError:
+            raise InputError(f"{self.path}: is not a transcript") from None
+
+    def __iter__(self) -> Iterator[Entry]:
+        values = self._values()
+        next(values)
+        for number, value in enumerate(values, start=1):
+            match value:
+                case [int(k), bool(), bool(), bytes()] if 0 <= k < len(self.header.goods):
+                    yield Entry(*value)
+                case _:
+                    raise InputError(f"{self.path}: entry {number} is damaged")
+
+    def message(self, entry: Entry) -> Message:
+        """Decode an entry that is not withheld. Raises ProtocolError if the run refused it."""
+        name = self.header.participants[entry.participant]
+        sender = name if entry.is_reply else COORDINATOR
+        return decode(entry.data, sender, self.header.goods[entry.participant])
+
+    def _values(self) -> Iterator[Any]:
+        try:
+            with self.path.open("rb") as file:
+                unpacker, whole = msgpack.Unpacker(file, max_buffer_size=2 * MAX_BYTES), 0
+                for value in unpacker:
+                    whole = unpacker.tell()
+                    yield value
+                if 0 < whole < file.tell():
+                    logging.getLogger("tatonne").warning("%s: ends within a message", self.path)
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}") from None
+        except (ValueError, msgpack.UnpackException):
+            raise InputError(f"{self.path}: is damaged, or is not a transcript") from None

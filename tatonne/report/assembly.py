@@ -1,0 +1,54 @@
+"""Makes a `Result` of what a run left behind."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from tatonne.coordinator.loop import Outcome
+from tatonne.coordinator.market import Market
+from tatonne.coordinator.totals import Replies
+from tatonne.coordinator.verdict import Status
+from tatonne.protocol.messages import Disclosure
+from tatonne.report import tables
+from tatonne.report.flows import flows
+from tatonne.report.result import Disclosed
+
+
+def findings(
+    market: Market,
+    outcome: Outcome,
+    disclosures: Sequence[Disclosure | None],
+    locations: Sequence[tuple[str, int]],
+) -> dict[str, Any]:
+    """The fields of a result that describe the market."""
+    cost = welfare = disclosed = None
+    everyone = [disclosure for disclosure in disclosures if disclosure]
+    if len(everyone) == len(disclosures) and outcome.point and outcome.network:
+        supply = [disclosure.supply for disclosure in everyone]
+        total = Replies(market.listings, market.goods, everyone).by_good(supply)
+        net_cost = sum(each.cost - each.utility for each in everyone)
+        disclosed = Disclosed(net_cost, outcome.network.excess(outcome.point, total))
+        outcome = replace(outcome, supply=supply)  # the truth, where replies were masked or blurred
+        if outcome.status is Status.CONVERGED:
+            cost = sum(each.cost for each in everyone)
+            welfare = -net_cost if all(each.valued for each in everyone) else None
+
+    errors = asdict(outcome.check) if outcome.check else {}
+    return {
+        "status": str(outcome.status),
+        "message": outcome.message,
+        "cost": cost,
+        "welfare": welfare,
+        "errors": {name: size if isfinite(size) else None for name, size in errors.items()} or None,
+        "prices": tables.prices(market, outcome.point.price if outcome.point else np.zeros(0)),
+        "dispatch": tables.dispatch(market, outcome),
+        "units": tables.units(market, disclosures),
+        "flows": flows(market, outcome, disclosures),
+        "shortfall": tables.shortfall(market, outcome),
+        "participants": tables.participants(market, outcome, locations, disclosures),
+        "history": tables.history(outcome),
+        "_disclosed": disclosed,
+    }

@@ -1,0 +1,1 @@
+"""Wrappers around a participant that change what it sends. They combine."""

@@ -1,0 +1,85 @@
+"""A participant's side of secure aggregation: pairwise masks that cancel in the sum."""
+
+from typing import Any
+
+import numpy as np
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
+from cryptography.hazmat.primitives.ciphers import Cipher
+from cryptography.hazmat.primitives.ciphers.algorithms import ChaCha20
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from tatonne.agents.endpoint import Handler
+from tatonne.errors import Unfit
+from tatonne.numerics.arrays import Ints
+from tatonne.protocol import fixed_point
+from tatonne.protocol import messages as m
+from tatonne.protocol.summable import SUMMABLE, Layout
+
+
+class Masking:
+    """Each pair shares a key, and from it a fresh ChaCha20 stream in each round. On the slots that
+    both fill, the earlier of the two adds the stream and the later subtracts it.
+
+    Keys never leave, and a second roster is refused. So when someone drops out the round's sum is
+    lost, and there is no smaller sum from which to get that participant by difference.
+    """
+
+    def __init__(self, name: str, inner: Handler) -> None:
+        self._name, self._inner = name, inner
+        self._key = X25519PrivateKey.generate()
+        self._roster: m.Roster | None = None
+        self._last_supply = np.zeros(1)
+        self._secrets: dict[int, bytes] = {}
+        self._shared_slots: dict[Layout, dict[int, Ints]] = {}
+
+    def __call__(self, number: int, asked: m.Announcement) -> m.Reply:
+        match asked:
+            case m.AskKey():
+                return m.PublicKey(self._key.public_key().public_bytes_raw())
+            case m.Roster() if not self._roster:
+                self._agree(asked)
+                return m.Ready()
+            case m.AskDisclosure():
+                return self._inner(number, asked)
+        if not self._roster or isinstance(asked, m.Roster):
+            return m.Failure("secure aggregation needs exactly one roster, before all else")
+        reply = self._inner(number, asked)
+        if type(reply).__name__ not in SUMMABLE:
+            raise Unfit(f"cannot mask an answer to {type(asked).__name__}")
+        return self._mask(number, reply, self._roster)
+
+    def _agree(self, roster: m.Roster) -> None:
+        self._place = [member.name for member in roster.members].index(self._name)
+        for peer, member in enumerate(roster.members):
+            if peer != self._place:
+                shared = self._key.exchange(X25519PublicKey.from_public_bytes(member.key))
+                self._secrets[peer] = HKDF(SHA256(), 32, None, b"tatonne masks").derive(shared)
+        self._roster = roster
+
+    def _mask(self, number: int, reply: Any, roster: m.Roster) -> m.Masked:
+        layout = Layout(
+            type(reply).__name__, bool(getattr(reply, "sensitivity", None)), roster.goods
+        )
+        supply = getattr(reply, "supply", self._last_supply)
+        sizes = (float(np.abs(supply).sum()), float(np.square(supply - self._last_supply).sum()))
+        self._last_supply = supply
+        digits = fixed_point.from_floats(
+            layout.numbers(reply, sizes, roster.members[self._place].dense)
+        )
+        nonce = bytes(8) + number.to_bytes(8, "little")  # after the block counter
+        for peer, places in self._shared(layout, roster).items():
+            cipher = Cipher(ChaCha20(self._secrets[peer], nonce), None).encryptor()
+            mask = fixed_point.from_bytes(cipher.update(bytes(fixed_point.BYTES * len(places))))
+            digits[places] += mask if self._place < peer else -mask
+        return m.Masked(layout.kind, layout.with_sensitivity, fixed_point.to_bytes(digits))
+
+    def _shared(self, layout: Layout, roster: m.Roster) -> dict[int, Ints]:
+        """For each peer, where among one's own numbers the common slots are, in rising order."""
+        if layout not in self._shared_slots:
+            slots = [layout.slots(member.goods, member.dense) for member in roster.members]
+            self._shared_slots[layout] = {
+                peer: np.intersect1d(slots[self._place], slots[peer], True, True)[1]
+                for peer in self._secrets
+            }
+        return self._shared_slots[layout]

@@ -1,0 +1,47 @@
+"""Which layers a participant has, and their order."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from tatonne.agents.endpoint import Handler
+from tatonne.protocol.fields import Count, Flag, Number, Positive, Record
+from tatonne.runtime.layers import replies
+
+
+@dataclass(frozen=True)
+class Gaussian(Record):
+    """Clip to ±bound, and add `multiplier` times the L2 sensitivity of noise, `rounds` times."""
+
+    bound: Positive
+    multiplier: Positive
+    rounds: Count
+    seed: tuple[Count, Count]
+
+
+@dataclass(frozen=True)
+class Layers(Record):
+    """From the innermost to the outermost."""
+
+    sensitivity_factor: Number = 1.0
+    quantity_only: Flag = False
+    noise: Gaussian | None = None
+    quantum: Positive | None = None
+    masked: Flag = False
+
+    def around(self, name: str, handler: Handler) -> Handler:
+        """The handler inside these layers."""
+        if self.sensitivity_factor != 1:
+            handler = partial(replies.scale_sensitivity, self.sensitivity_factor, handler)
+        if self.quantity_only or self.noise:
+            handler = partial(replies.quantity_only, handler)
+        if noise := self.noise:
+            handler = replies.Noisy(
+                handler, noise.bound, noise.multiplier, noise.rounds, noise.seed
+            )
+        if self.quantum:
+            handler = partial(replies.quantise, self.quantum, handler)
+        if self.masked:
+            from tatonne.runtime.layers.masks import Masking  # late: it loads cryptography
+
+            handler = Masking(name, handler)
+        return handler

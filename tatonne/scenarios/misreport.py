@@ -1,0 +1,50 @@
+"""A participant that acts on other data than its own."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
+
+from tatonne.agents.private import Private
+from tatonne.agents.program import Program
+from tatonne.agents.roles import Shipping
+from tatonne.errors import InputError
+
+
+class Misreport(BaseModel):
+    """Withhold a share of capacity, and multiply variable costs and reported sensitivities."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    withhold: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    inflate: PositiveFloat = 1.0
+    sensitivity: NonNegativeFloat = 1.0
+
+    def applied(self, private: Private) -> Private:
+        """The private part as it pretends to be. Its disclosure stays true."""
+        if (self.withhold, self.inflate) == (0, 1):
+            return private
+        if not isinstance(private.model, Program):
+            raise InputError(f"misreport: {private.name} is a user's own; change its code instead")
+        role = private.role
+        if isinstance(role, Shipping):
+            role = replace(role, by_pairs=self._falsified(role.by_pairs, private.name))
+        return replace(private, model=self._falsified(private.model, private.name), role=role)
+
+    def _falsified(self, program: Program, name: str) -> Program:
+        selling = program.output if program.units else program.delivery
+        plant = np.unique(selling.column[selling.value > 0])
+        plant = plant[(program.upper[plant] > 0) & (program.upper[plant] > program.lower[plant])]
+        if self.withhold and not np.isfinite(program.upper[plant]).any():
+            raise InputError(f"misreport: {name} has no capacity to withhold")
+        upper = program.upper.copy()
+        kept = program.lower[plant]
+        upper[plant] = np.maximum((1 - self.withhold) * upper[plant], kept)
+        return replace(
+            program,
+            upper=upper,
+            linear=self.inflate * program.linear,
+            hessian=replace(program.hessian, value=self.inflate * program.hessian.value),
+            inflation=self.inflate,
+        )
