@@ -21,15 +21,17 @@ def blocks(language):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
-def test_python(code):
+def test_python(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert "assert" in code
     exec(code, {})
 
 
-def test_the_commands_of_the_scenario_page(cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["scenarios.md", "experiments.md"])
+def test_commands(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    commands = re.findall(r"^tatonne (.*)", reference.PAGE.read_text("utf-8"), re.MULTILINE)
-    assert [cli(*shlex.split(command)).code for command in commands] == [0, 0, 0]
+    commands = re.findall(r"^tatonne (.*)", (ROOT / "docs" / page).read_text("utf-8"), re.MULTILINE)
+    assert {cli(*shlex.split(command)).code for command in commands} == {0}
 
 
 def test_the_reference_is_up_to_date():

@@ -49,8 +49,9 @@ def fit(points: Points, conduct: float) -> Curve:
     capacity = float(furthest) if met_again and furthest else nan
 
     if (told := np.flatnonzero(np.isfinite(points.slope))).size:
-        slope = points.slope[told[0]]
-        return Curve(points.worth[told[0]] - slope * points.output[told[0]], slope, capacity)
+        slope = points.slope[told[-1]]
+        same = points.where(np.isclose(points.slope, slope))  # several, in case of rounding
+        return Curve(float(np.mean(same.worth - slope * same.output)), slope, capacity)
 
     ends = (points.output.min(), points.output.max())
     at_bound = [
