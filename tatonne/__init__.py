@@ -8,7 +8,7 @@ from tatonne.errors import InputError
 if TYPE_CHECKING:
     from tatonne.agents.cvxpy_adapter import from_cvxpy
     from tatonne.agents.own import Participant
-    from tatonne.clearing import clear
+    from tatonne.clearing import clear, resume
     from tatonne.coordinator.methods.own import Auctioneer
     from tatonne.experiments.agreement import check
     from tatonne.experiments.auditing.scoring import audit
@@ -31,6 +31,7 @@ __all__ = [
     "from_cvxpy",
     "from_tables",
     "load",
+    "resume",
 ]
 
 # Imported on first use, so that actors and `tatonne --help` stay light.
@@ -45,6 +46,7 @@ _HOMES = {
     "compare": "tatonne.experiments.comparison",
     "clear": "tatonne.clearing",
     "from_tables": "tatonne.scenarios.folders.read",
+    "resume": "tatonne.clearing",
     "load": "tatonne.scenarios.catalogue",
 }
 

@@ -1,5 +1,6 @@
 """Puts a scenario, a runtime and a method together."""
 
+import json
 import logging
 import os
 import time
@@ -11,20 +12,24 @@ from pathlib import Path
 from typing import Any
 
 from tatonne.conditions import NOISY_ROUNDS, Setup
-from tatonne.coordinator.exchange import Carrier, Exchange
+from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.loop import Progress, coordinate
 from tatonne.coordinator.methods.own import Rule
 from tatonne.coordinator.methods.registry import choose
 from tatonne.coordinator.verdict import Status
 from tatonne.errors import InputError, ProtocolError
-from tatonne.protocol import transcript
+from tatonne.journal import Journal
 from tatonne.protocol.messages import Disclosure
+from tatonne.protocol.transcript import Header, Transcript
 from tatonne.report.assembly import findings
-from tatonne.report.result import Result, Seconds, prepare_folder
+from tatonne.report.result import Result, Seconds
 from tatonne.report.tables import contributors
 from tatonne.runtime.launch import launch
 from tatonne.runtime.network import SimulatedNetwork
+from tatonne.scenarios.catalogue import load
 from tatonne.scenarios.scenario import Scenario
+
+_PLACEMENT = ("runtime", "actors", "address", "timeout")
 
 
 def clear(
@@ -33,6 +38,8 @@ def clear(
     *,
     runtime: str = "ray",
     actors: int | None = None,
+    address: str | None = None,
+    timeout: float = 300.0,
     tolerance: float = 1e-6,
     max_rounds: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -47,41 +54,84 @@ def clear(
     A run that does not converge still returns: see `Result.status`. Bad input, or a method that
     does not fit the market, raises `InputError`.
     """
-    started = time.perf_counter()
+    arguments: dict[str, Any] = {
+        "runtime": runtime,
+        "actors": actors,
+        "address": address,
+        "timeout": timeout,
+    }
+    arguments |= {"tolerance": tolerance, "method": method, **options}
+    return _run(scenario, arguments, max_rounds, Path(out) if out else None, on_progress)
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    scenario: Scenario | None = None,
+    *,
+    address: str | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Go on with the run that was saving to this folder, from its last whole round.
+
+    `scenario` is needed only if it was built in Python, and `address` only if the head has moved.
+    """
+    saved = Transcript(Path(folder))
+    header = saved.header
+    if not header.arguments:
+        raise InputError(
+            f"{folder}: its method or options were Python objects, so it cannot resume"
+        )
+    if not (scenario or header.source):
+        raise InputError(f"{folder}: its scenario was built in Python; pass it to tatonne.resume")
+    scenario = scenario or load(**header.source or {})
+    arguments = header.arguments | header.setup | ({"address": address} if address else {})
+    return _run(scenario, arguments, header.max_rounds, saved.path.parent, on_progress, saved)
+
+
+def _run(
+    scenario: Scenario,
+    arguments: dict[str, Any],
+    max_rounds: int | None,
+    folder: Path | None,
+    on_progress: Callable[[Progress], None] | None,
+    earlier: Transcript | None = None,
+) -> Result:
+    started, tolerance = time.perf_counter(), arguments["tolerance"]
     _check_arguments(scenario, tolerance, max_rounds)
-    setup = Setup.checked(
-        {key: options.pop(key, None) for key in Setup.model_fields}, scenario.market
-    )
+    setup = Setup.checked({k: arguments.pop(k, None) for k in Setup.model_fields}, scenario.market)
     market, names = setup.market(scenario.market), [part.name for part in scenario.private]
-    rule = choose(method, options, market, setup.conditions)
+    options = {k: v for k, v in arguments.items() if k not in (*_PLACEMENT, "tolerance", "method")}
+    rule = choose(arguments["method"], options, market, setup.conditions)
     limit = max_rounds or (NOISY_ROUNDS if setup.noise else rule.max_rounds)
     if setup.secure_aggregation and limit < 3:
         raise InputError("max_rounds must leave room for the two rounds that agree on keys")
-    seats, folder = setup.seats(scenario, limit), prepare_folder(Path(out)) if out else None
+    journal = Journal(folder, earlier, setup)
 
     with ExitStack() as stack:
-        running = stack.enter_context(closing(launch(seats, runtime, actors)))
+        seats = setup.seats(scenario, limit, journal.secret)
+        running = stack.enter_context(closing(launch(seats, *(arguments[k] for k in _PLACEMENT))))
         network = setup.network and SimulatedNetwork(
             setup.network, names, running.carry, setup.seed
         )
-        line = _Line(network.carry if network else running.carry)
-        if folder:
-            line.writer = _open_transcript(stack, folder, scenario, rule.title, setup, limit)
-        exchange = Exchange(market, line.carry, setup.conditions)
+        header = _header(scenario, rule.title, setup, limit, arguments)
+        stack.enter_context(
+            journal.open(header, running, network.carry if network else running.carry)
+        )
+        exchange = Exchange(market, journal.carry, setup.conditions, journal.run)
         outcome = coordinate(market, rule, exchange, tolerance, limit, on_progress)
 
         # An experiment is measured even where it keeps the market from clearing.
         measured = outcome.check and (setup.conditions or setup.misreport)
         disclosures: Sequence[Disclosure | None] = [None] * len(names)
         if outcome.status is Status.CONVERGED or measured:
-            line.turn_to_disclosure(running.carry, withhold=setup.defended)
+            journal.turn_to_disclosure()
             disclosures = _disclosures(exchange) or disclosures
 
     spent = setup.noise and setup.noise.spent(exchange.traffic.rounds, limit)
     result = Result(
         scenario=scenario.name,
         method=rule.title,
-        runtime=runtime,
+        runtime=arguments["runtime"],
         **asdict(exchange.traffic),
         **findings(market, outcome, disclosures, running.locations),
         network=dict(network.counts) if network else None,
@@ -93,47 +143,27 @@ def clear(
     )
     if folder:
         result.save(folder)
+        journal.finish(keep_secret=outcome.status is Status.FAILED)
     return result
 
 
-class _Line:
-    """The coordinator's end of the wire, where the transcript is taken."""
-
-    def __init__(self, carrier: Carrier) -> None:
-        self.writer: transcript.Writer | None = None
-        self._carrier = carrier
-        self._disclosing = self._withhold = False
-
-    def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
-        if self.writer:
-            self.writer.write(announcements, False, self._disclosing)
-        replies = self._carrier(announcements)
-        if self.writer:
-            self.writer.write(replies, True, self._disclosing, self._withhold)
-        return replies
-
-    def turn_to_disclosure(self, carrier: Carrier, withhold: bool) -> None:
-        """The disclosure is the experimenter's: it bypasses the network model and the defences."""
-        self._carrier, self._disclosing, self._withhold = carrier, True, withhold
-
-
-def _open_transcript(
-    stack: ExitStack, folder: Path, scenario: Scenario, method: str, setup: Setup, limit: int
-) -> transcript.Writer:
-    header = transcript.Header(
+def _header(
+    scenario: Scenario, method: str, setup: Setup, limit: int, arguments: dict[str, Any]
+) -> Header:
+    try:
+        written = json.loads(json.dumps(arguments))
+    except TypeError:
+        written = {}
+    return Header(
         scenario.name,
         method,
         participants=tuple(part.name for part in scenario.private),
         goods=tuple(part.goods for part in scenario.private),
         setup=setup.model_dump(exclude_defaults=True),
         max_rounds=int(limit),
+        arguments=written,
         source=scenario.source,
     )
-    try:
-        file = stack.enter_context((folder / transcript.FILE_NAME).open("wb"))
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
-    return transcript.Writer(file, header)
 
 
 def _check_arguments(scenario: object, tolerance: object, max_rounds: object) -> None:

@@ -1,5 +1,6 @@
 """The conditions of an experiment: defences, the network, and who misreports."""
 
+import hmac
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -116,8 +117,8 @@ class Setup(BaseModel):
         listings = (replace(each, traits=each.traits - {Trait.FIXED}) for each in market.listings)
         return replace(market, listings=tuple(listings))
 
-    def seats(self, scenario: Scenario, limit: int) -> list[Seat]:
-        """Each participant, as it acts, in its layers."""
+    def seats(self, scenario: Scenario, limit: int, secret: bytes = b"") -> list[Seat]:
+        """Each participant, as it acts, in its layers, with a secret of its own from `secret`."""
         seats, multiplier = [], self.noise.multiplier(limit) if self.noise else 0.0
         for k, private in enumerate(scenario.private):
             lie = self.misreport.get(private.name, Misreport())
@@ -129,5 +130,11 @@ class Setup(BaseModel):
             layers = Layers(
                 lie.sensitivity, self.quantity_only, noise, self.quantise, self.secure_aggregation
             )
-            seats.append(Seat(lie.applied(private), layers))
+            seats.append(
+                Seat(
+                    lie.applied(private),
+                    layers,
+                    hmac.digest(secret, private.name.encode(), "sha256"),
+                )
+            )
         return seats

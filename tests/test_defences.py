@@ -104,9 +104,9 @@ def test_overflow_is_an_error():
 
 def test_masks_are_fresh_and_a_dropout_unmasks_nobody():
     names = ["a", "b", "c"]
-    layers = [Masking(name, lambda *_: m.Offer(np.array([7.0]))) for name in names]
+    layers = [Masking(name, name.encode(), lambda *_: m.Offer(np.array([7.0]))) for name in names]
     members = tuple(
-        m.Member(name, layer(1, m.AskKey()).key, np.array([0]), False)
+        m.Member(name, layer(1, m.AskKey("run")).key, np.array([0]), False)
         for name, layer in zip(names, layers, strict=True)
     )
     assert [layer(2, m.Roster(1, members)) for layer in layers] == [m.Ready()] * 3

@@ -10,7 +10,6 @@ import pytest
 from support import COMMAND, clear, command, prices
 
 import tatonne
-from tatonne.runtime import actors, launch
 
 
 @pytest.mark.parametrize(("method", "count", "processes"), [("interior", None, 4), ("admm", 3, 3)])
@@ -21,22 +20,6 @@ def test_ray_gives_the_numbers_of_inline(method, count, processes):
     assert prices(on_ray).tolist() == prices(inline).tolist()
     assert (on_ray.rounds, on_ray.bytes, on_ray.cost) == (inline.rounds, inline.bytes, inline.cost)
     assert len(set(on_ray.participants["pid"]) - {os.getpid()}) == processes
-
-
-def test_a_participant_that_dies_is_named(monkeypatch):
-    started = []
-
-    def remembered(*arguments):
-        started.append(actors.RayRuntime(*arguments))
-        return started[0]
-
-    def kill_the_dso(progress):
-        if progress.round == 3:
-            os.kill(started[0].locations[1][1], signal.SIGKILL)
-
-    monkeypatch.setattr(launch, "RayRuntime", remembered)
-    result = tatonne.clear(tatonne.load("case9", gencos=1, dsos=1), on_progress=kill_the_dso)
-    assert (result.status, result.message) == ("failed", "lost the process of dso1")
 
 
 def test_the_main_job_is_quiet_and_leaves_no_file(tmp_path):

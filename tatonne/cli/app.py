@@ -9,8 +9,8 @@ import typer
 
 from tatonne.cli.experiments import audit, compare, sweep
 from tatonne.cli.listing import list_all
-from tatonne.cli.run import run
-from tatonne.cli.scenarios import init, validate
+from tatonne.cli.run import resume, run
+from tatonne.cli.scenarios import init, split, validate
 from tatonne.cli.transcript import transcript
 from tatonne.errors import InputError, TatonneError
 
@@ -23,7 +23,7 @@ app = typer.Typer(
 app.command()(run)
 app.command()(init)
 app.command()(validate)
-for command in (transcript, audit, compare, sweep):
+for command in (transcript, audit, compare, sweep, split, resume):
     app.command()(command)
 app.command("list")(list_all)
 

@@ -11,6 +11,7 @@ from tatonne.errors import InputError
 
 Keywords = dict[str, Any]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Address = Annotated[str | None, Option(metavar="HEAD:PORT", help="Run on this Ray cluster.")]
 
 
 def with_groups(**groups: Callable[..., Keywords]) -> Callable[[Any], Any]:
@@ -79,6 +80,10 @@ def running(
     actors: Annotated[
         int | None, Option(metavar="N", help="Share this many Ray actors.  [default: one each]")
     ] = None,
+    address: Address = None,
+    timeout: Annotated[
+        float, Option(metavar="SECONDS", help="The longest wait for a reply, or for a lost node.")
+    ] = 300.0,
     tolerance: Annotated[float, Option(metavar="X", help="Accuracy to reach.")] = 1e-6,
     max_rounds: Annotated[
         int | None, Option(metavar="N", help="Give up after this many.  [default: by method]")

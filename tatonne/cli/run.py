@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import tatonne
 from tatonne.cli import options
-from tatonne.cli.options import Json, Keywords, with_groups
+from tatonne.cli.options import Address, Json, Keywords, with_groups
 from tatonne.cli.progress import rounds_line
 
 if TYPE_CHECKING:
@@ -35,15 +35,36 @@ def run(
     ] = None,
 ) -> None:
     """Clear a market, and print its prices, dispatch, congestion and traffic."""
-    from rich.console import Console
-
-    from tatonne.report.terminal import show
-
     loaded = tatonne.load(scenario, **loading)
     distorted = any(running[name] for name in ("noise", "quantise", "misreport"))
     with rounds_line() as on_progress:
         result = tatonne.clear(loaded, out=out, on_progress=on_progress, **method, **running)
         compared = tatonne.check(loaded, result) if check or distorted else None
+
+    _finish(result, as_json, compared, distorted, running["misreport"])
+
+
+def resume(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of the run.")],
+    address: Address = None,
+    as_json: Json = False,
+) -> None:
+    """Go on with a run that was cut off, from its last whole round."""
+    with rounds_line() as on_progress:
+        result = tatonne.resume(folder, address=address, on_progress=on_progress)
+    _finish(result, as_json)
+
+
+def _finish(
+    result: "tatonne.Result",
+    as_json: bool,
+    compared: "Agreement | None" = None,
+    distorted: bool = False,
+    liars: Iterable[str] = (),
+) -> None:
+    from rich.console import Console
+
+    from tatonne.report.terminal import show
 
     if as_json:
         extra = {"check": asdict(compared)} if compared else {}
@@ -51,7 +72,7 @@ def run(
     else:
         show(result, Console(highlight=False))
         if compared:
-            print(*_describe(compared, distorted, running["misreport"]), sep="\n")
+            print(*_describe(compared, distorted, liars), sep="\n")
     raise typer.Exit(0 if result.status == "converged" else 1)
 
 

@@ -1,12 +1,15 @@
-"""`tatonne init` and `tatonne validate`."""
+"""`tatonne init`, `tatonne validate` and `tatonne split`."""
 
 import shlex
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 import tatonne
+from tatonne.cli import options
+from tatonne.cli.options import Keywords, with_groups
+from tatonne.cli.run import ScenarioName
 
 
 def init(
@@ -35,3 +38,24 @@ def validate(scenario: Annotated[str, Argument(help="A scenario's folder, or a c
     }
     sizes = ", ".join(f"{name} {len(things):,}" for name, things in counts.items() if things)
     print(f"{loaded.name} is valid: {sizes}")
+
+
+@with_groups(loading=options.loading)
+def split(
+    scenario: ScenarioName,
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    loading: Keywords,
+    sites: Annotated[
+        int | None,
+        Option(
+            metavar="N", min=1, help="Deal participants to site1 to siteN.  [default: one each]"
+        ),
+    ] = None,
+) -> None:
+    """Write one public folder, and one private folder for each participant."""
+    from tatonne.scenarios.split import SITES_FILE, write_split
+
+    loaded = tatonne.load(scenario, **loading)
+    write_split(loaded, folder, sites)
+    print(f"wrote {folder / 'public'}, and {len(loaded.private):,} folders in {folder / 'private'}")
+    print(f"{folder / 'public' / SITES_FILE} says where each participant runs")

@@ -43,13 +43,17 @@ class Exchange:
     """The coordinator's only way to the participants."""
 
     def __init__(
-        self, market: Market, carrier: Carrier, conditions: frozenset[Condition] = frozenset()
+        self,
+        market: Market,
+        carrier: Carrier,
+        conditions: frozenset[Condition] = frozenset(),
+        run: str = "",
     ) -> None:
         self.conditions = conditions
         self.traffic = Traffic()
         self._market = market
         self._carrier = carrier
-        self._run = secrets.token_hex(4)
+        self._run = run or secrets.token_hex(4)
         self._round = 0
 
     def ask(self, announcement: m.Announcement, expected: type[R]) -> Replies[R]:
@@ -62,7 +66,7 @@ class Exchange:
     def open(self) -> None:
         """Hold the two rounds in which keys are agreed, if replies are to be masked."""
         if Condition.MASKED in self.conditions:
-            keys = self.ask_each(self._to_all(m.AskKey()), m.PublicKey).each
+            keys = self.ask_each(self._to_all(m.AskKey(self._run)), m.PublicKey).each
             self.ask_each(self._to_all(roster(self._market, keys)), m.Ready)
 
     def ask_each(

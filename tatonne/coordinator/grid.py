@@ -8,10 +8,11 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 from tatonne.coordinator.network import Network
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.numerics.sparse import islands, selection
+from tatonne.protocol.fields import Bounds, Indices, Numbers, Record, Vector
 
 
 @dataclass(frozen=True)
-class Grid:
+class Grid(Record):
     """Lines between numbered nodes. Flows and their limits are in MW, from `start` to `end`.
 
     A line carries (angle difference − shift) / reactance, with reactance in radians per MW. Zero
@@ -20,14 +21,14 @@ class Grid:
     """
 
     names: tuple[str, ...]
-    start: Ints
-    end: Ints
-    reactance: Floats
-    shift: Floats
-    lower: Floats
-    upper: Floats
-    loss: Floats
-    fixed_loss: Floats
+    start: Indices
+    end: Indices
+    reactance: Numbers
+    shift: Vector
+    lower: Bounds
+    upper: Bounds
+    loss: Vector
+    fixed_loss: Vector
 
     @classmethod
     def lossless(

@@ -62,7 +62,7 @@ def coordinate(
         outcome.point = outcome.flows = outcome.supply = outcome.check = None
     except ProtocolError as error:
         outcome.status, outcome.message = Status.FAILED, str(error)
-        outcome.point = outcome.flows = outcome.supply = outcome.check = None
+        outcome.flows = outcome.supply = outcome.check = None
     outcome.seconds = time.perf_counter() - started
     return outcome
 

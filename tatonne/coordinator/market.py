@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.network import Network
 from tatonne.numerics.arrays import Floats, Ints
+from tatonne.protocol.fields import Indices, Record, Table, Vector
 
 
 class Trait(StrEnum):
@@ -32,40 +33,40 @@ def _none() -> Ints:
 
 
 @dataclass(frozen=True)
-class Listing:
+class Listing(Record):
     """A participant's public entry: who it is, and the numbers of the goods that it trades."""
 
     name: str
     kind: str
-    goods: Ints
+    goods: Indices
     traits: frozenset[Trait]
-    origins: Ints = field(default_factory=_none)
+    origins: Indices = field(default_factory=_none)
     """The nodes from which a supplier ships."""
 
 
 @dataclass(frozen=True)
-class Links:
+class Links(Record):
     """One-way links between numbered nodes. Transport on each is a good, sold by its TSO."""
 
     names: tuple[str, ...] = ()
-    start: Ints = field(default_factory=_none)
-    end: Ints = field(default_factory=_none)
+    start: Indices = field(default_factory=_none)
+    end: Indices = field(default_factory=_none)
 
 
 @dataclass(frozen=True)
-class SinglePrice:
+class SinglePrice(Record):
     """Demand that pays one price in each period, wherever it is.
 
     It buys at a hub. Of a total d, each node (row) in each period takes `share` · d + `offset`.
     In equilibrium the hub's price is the mean of the nodal prices, weighted by those shares.
     """
 
-    share: Floats
-    offset: Floats
+    share: Table
+    offset: Table
 
 
 @dataclass(frozen=True)
-class Market:
+class Market(Record):
     """The goods, the grid and who trades what.
 
     Each period has one good for each place: the nodes, then the links or the hub. A good is
@@ -76,9 +77,9 @@ class Market:
     grid: Grid
     links: Links = field(default_factory=Links)
     periods: tuple[str, ...] = ("1",)
-    hours: Floats = field(default_factory=lambda: np.ones(1))
+    hours: Vector = field(default_factory=lambda: np.ones(1))
     single_price: SinglePrice | None = None
-    demand_slope: Floats | None = None
+    demand_slope: Table | None = None
     """For each node and period, the slope of inverse demand that a Cournot firm there faces."""
     listings: tuple[Listing, ...] = ()
 

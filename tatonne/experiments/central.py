@@ -15,6 +15,7 @@ from scipy.sparse import diags_array
 from tatonne.agents.private import Private
 from tatonne.agents.problem import Problem
 from tatonne.agents.program import Program
+from tatonne.agents.stored import Remote
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.market import Market
 from tatonne.numerics.arrays import Floats, Ints, dot, largest
@@ -85,8 +86,10 @@ def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
     return Central(status, sum(each.cost for each in disclosures), price, disclosures, seconds)
 
 
-def program_of(private: Private) -> Program | None:
+def program_of(private: Private | Remote) -> Program | None:
     """A participant's program, if it has one."""
+    if isinstance(private, Remote):
+        return None
     if isinstance(private.model, Program):
         return private.model
     return getattr(private.participant(), "program", None)

@@ -105,9 +105,12 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
-        return value.astype(FLOAT if value.dtype.kind == "f" else INDEX, copy=False).tobytes()
+        data = value.astype(FLOAT if value.dtype.kind == "f" else INDEX, copy=False).tobytes()
+        return [value.shape[1], data] if value.ndim == 2 else data
     if isinstance(value, Record):
         return vars(value)
+    if isinstance(value, frozenset):
+        return sorted(map(str, value))
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a {type(value).__name__} has no msgpack form")

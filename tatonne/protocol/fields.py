@@ -46,6 +46,13 @@ def _per_good(raw: object, info: ValidationInfo) -> Floats:
     return values
 
 
+def _table(raw: object) -> Floats:
+    match raw:
+        case [int(columns), data] if columns > 0:
+            return _vector(data).reshape(-1, columns)
+    raise ValueError("is not a table")
+
+
 def _indices(raw: object) -> Ints:
     return _array(raw, INDEX).astype(np.intp)
 
@@ -53,6 +60,8 @@ def _indices(raw: object) -> Ints:
 Vector = Annotated[Floats, PlainValidator(_vector)]
 Bounds = Annotated[Floats, PlainValidator(_bounds)]
 PerGood = Annotated[Floats, PlainValidator(_per_good)]
+Numbers = Annotated[Floats, PlainValidator(lambda raw: _array(raw, FLOAT))]
+Table = Annotated[Floats, PlainValidator(_table)]
 Indices = Annotated[Ints, PlainValidator(_indices)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0)]

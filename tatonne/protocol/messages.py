@@ -255,7 +255,9 @@ class Obligation(Reply):
 
 @dataclass(frozen=True)
 class AskKey(Announcement):
-    """What is your public key for secure aggregation?"""
+    """What is your public key for secure aggregation in this run?"""
+
+    run: Text
 
 
 @dataclass(frozen=True)

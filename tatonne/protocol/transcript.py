@@ -30,6 +30,8 @@ class Header(Record):
     goods: tuple[Count, ...]
     setup: dict[str, Any]
     max_rounds: Count
+    arguments: dict[str, Any]
+    """The other arguments of `clear`, where they can be written down."""
     source: dict[str, Any] | None
     format_version: Literal[1] = 1
 
@@ -47,10 +49,9 @@ class Entry:
 class Writer:
     """Appends each round as it happens, so that a run that is cut off leaves its rounds behind."""
 
-    def __init__(self, file: BinaryIO, header: Header) -> None:
+    def __init__(self, file: BinaryIO, participants: int) -> None:
         self._file = file
-        self._last_reply = [b""] * len(header.participants)
-        file.write(pack(header))
+        self._last_reply = [b""] * participants
 
     def write(
         self, messages: Sequence[bytes], is_reply: bool, is_disclosure: bool, withhold: bool = False
@@ -68,7 +69,7 @@ class Transcript:
 
     def __init__(self, path: Path) -> None:
         self.path = path / FILE_NAME if path.is_dir() else path
-        first = next(self._values(), None)
+        first, self.header_end = next(self._values(), (None, 0))
         version = first.get("format_version") if isinstance(first, dict) else None
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{self.path}: has format_version {version}; upgrade Tatonne")
@@ -78,12 +79,29 @@ class Transcript:
             raise InputError(f"{self.path}: is not a transcript") from None
 
     def __iter__(self) -> Iterator[Entry]:
+        return (entry for entry, _ in self._entries())
+
+    def whole_rounds(self) -> Iterator[tuple[list[bytes], list[bytes], int]]:
+        """The announcements and replies of each round of the clearing that all have answered, and
+        where in the file it ends."""
+        count = len(self.header.participants)
+        sides, unanswered = ([b""] * count, [b""] * count), 0
+        for entry, end in self._entries():
+            if entry.is_disclosure:
+                return
+            sides[entry.is_reply][entry.participant] = entry.data
+            unanswered += -1 if entry.is_reply else 1
+            if not unanswered:
+                yield *sides, end
+                sides = ([b""] * count, [b""] * count)
+
+    def _entries(self) -> Iterator[tuple[Entry, int]]:
         values = self._values()
         next(values)
-        for number, value in enumerate(values, start=1):
+        for number, (value, end) in enumerate(values, start=1):
             match value:
                 case [int(k), bool(), bool(), bytes()] if 0 <= k < len(self.header.goods):
-                    yield Entry(*value)
+                    yield Entry(*value), end
                 case _:
                     raise InputError(f"{self.path}: entry {number} is damaged")
 
@@ -93,13 +111,13 @@ class Transcript:
         sender = name if entry.is_reply else COORDINATOR
         return decode(entry.data, sender, self.header.goods[entry.participant])
 
-    def _values(self) -> Iterator[Any]:
+    def _values(self) -> Iterator[tuple[Any, int]]:
         try:
             with self.path.open("rb") as file:
                 unpacker, whole = msgpack.Unpacker(file, max_buffer_size=2 * MAX_BYTES), 0
                 for value in unpacker:
                     whole = unpacker.tell()
-                    yield value
+                    yield value, whole
                 if 0 < whole < file.tell():
                     logging.getLogger("tatonne").warning("%s: ends within a message", self.path)
         except OSError as error:

@@ -78,14 +78,15 @@ class Result:
         folder = prepare_folder(Path(folder))
         try:
             text = json.dumps(self.to_dict(), allow_nan=False, ensure_ascii=False)
-            (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
             for name in TABLES:
                 getattr(self, name).to_csv(folder / f"{name}.csv", index=False)
+            (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
         except OSError as error:
             raise InputError(f"{error.filename or folder}: {error.strerror}") from None
 
 
 TABLES = tuple(field.name for field in fields(Result) if field.type is pd.DataFrame)
+FILES = (SUMMARY_FILE, *(f"{name}.csv" for name in TABLES))
 
 
 def prepare_folder(folder: Path) -> Path:
@@ -96,9 +97,9 @@ def prepare_folder(folder: Path) -> Path:
         raise InputError(f"{folder}: is a file, not a folder for results") from None
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
-    names = (SUMMARY_FILE, transcript.FILE_NAME, *(f"{name}.csv" for name in TABLES))
-    taken = [name for name in names if (folder / name).exists()]
-    if taken and not _is_result(folder / SUMMARY_FILE) and taken != [transcript.FILE_NAME]:
+    taken = [name for name in FILES if (folder / name).exists()]
+    ours = _is_result(folder / SUMMARY_FILE) or (folder / transcript.FILE_NAME).is_file()
+    if taken and not ours:
         raise InputError(f"{folder / taken[0]}: would be overwritten, and is not an earlier result")
     return folder
 

@@ -1,55 +1,175 @@
-"""Participants in Ray actors, with one call for each actor in a round."""
+"""Participants in Ray actors, with one call for each actor in a round.
 
+An actor that dies is started again, and rebuilt from the announcements so far. Ray's own restart is
+not used, since it would lose that state silently.
+"""
+
+import hashlib
+import logging
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
 from typing import Any
 
-from tatonne.errors import ProtocolError
+from tatonne.agents.stored import Remote
+from tatonne.errors import InputError, ProtocolError
 from tatonne.protocol.codec import pack, unpack
+from tatonne.runtime.base import Round
+from tatonne.runtime.cluster import require_sites, wait_for_site
 from tatonne.runtime.host import Host, Seat
-from tatonne.runtime.local_ray import ensure_ray
+
+_MOST_RESTARTS = 3  # of one actor in one round
+_LEAST_START = 120.0  # seconds: many actors that start at once are slow
+
+
+@dataclass(eq=False)
+class _Actor:
+    """One process, with its participants' places in the listings and all that it has been asked."""
+
+    members: list[int]
+    names: str
+    seats: bytes
+    site: str | None
+    handle: Any = None
+    batches: list[bytes] = field(default_factory=list)
+    replies: Any = field(default_factory=hashlib.sha256)
+
+    def remember(self, batch: bytes, reply: bytes) -> None:
+        self.batches.append(batch)
+        self.replies.update(reply)
 
 
 class RayRuntime:
-    """Deals the participants to `actors` processes in turn."""
+    """Deals the participants to `actors` processes in turn, on a Ray that is already running.
 
-    def __init__(self, seats: Sequence[Seat], actors: int) -> None:
-        ensure_ray()
-        import ray  # only now: `ensure_ray` has settings that must be in force at the first import
+    With `at_sites`, those that have a site run on its node, and share no actor with other sites.
+    """
+
+    def __init__(self, seats: Sequence[Seat], actors: int, timeout: float, at_sites: bool) -> None:
+        import ray
 
         self._ray: Any = ray
-        self._names = [seat.private.name for seat in seats]
-        host = self._ray.remote(num_cpus=0)(Host)
-        self._actors = [host.remote(pack(seats[k::actors])) for k in range(actors)]
-        places = self._gather({k: each.location.remote() for k, each in enumerate(self._actors)})
-        self.locations: list[tuple[str, int]] = [places[k % actors] for k in range(len(seats))]
+        self._timeout, self._host = timeout, self._ray.remote(num_cpus=0)(Host)
+        self._actors = _dealt(seats, actors, at_sites)
+        self.locations = [("", 0)] * len(seats)
+        require_sites({actor.site: actor.names for actor in self._actors if actor.site})
+        try:
+            self._start(self._actors)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, ray.exceptions.RayError):
+                cause = str(error).strip().splitlines()[-1]
+                raise InputError(
+                    f"an actor could not start; is Tatonne on its node? {cause}"
+                ) from None
+            raise
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
-        count = len(self._actors)
-        calls = {
-            k: actor.answer_batch.remote(pack(announcements[k::count]))
-            for k, actor in enumerate(self._actors)
-            if any(announcements[k::count])
-        }
+        asked = {a: [announcements[k] for k in a.members] for a in self._actors}
+        batches = {actor: pack(own) for actor, own in asked.items() if any(own)}
+        calls = {actor: actor.handle.answer_batch.remote(batch) for actor, batch in batches.items()}
+        try:
+            answers = self._gather(calls, self._timeout)
+        except self._ray.exceptions.RayError:
+            answers = [self._persist(actor, call, batches[actor]) for actor, call in calls.items()]
         replies = [b""] * len(announcements)
-        for k, batch in zip(calls, self._gather(calls), strict=True):
-            replies[k::count] = unpack(batch)
+        for (actor, batch), answer in zip(batches.items(), answers, strict=True):
+            actor.remember(batch, answer)
+            for k, reply in zip(actor.members, unpack(answer), strict=True):
+                replies[k] = reply
         return replies
+
+    def restore(self, rounds: Sequence[Round]) -> None:
+        for actor in self._actors:
+            for sides in rounds:
+                asked, replies = ([side[k] for k in actor.members] for side in sides)
+                if any(asked):
+                    actor.remember(pack(asked), pack(replies))
+        try:
+            self._rebuild(self._actors)
+        except self._ray.exceptions.RayError:
+            raise ProtocolError("a participant's process died while it was rebuilt") from None
 
     def close(self) -> None:
         for actor in self._actors:
-            self._ray.kill(actor)
+            if actor.handle:
+                self._ray.kill(actor.handle)
 
-    def _gather(self, calls: dict[int, Any]) -> list[Any]:
-        try:
-            return self._ray.get(list(calls.values()))
-        except self._ray.exceptions.RayError:
-            lost = [k for k, call in calls.items() if self._has_failed(call)]
-            names = [name for k in lost for name in self._names[k :: len(self._actors)]]
-            raise ProtocolError(f"lost the process of {', '.join(names[:5])}") from None
+    def _start(self, actors: list[_Actor]) -> None:
+        for actor in actors:
+            selector = {"site": actor.site} if actor.site else None
+            actor.handle = self._host.options(label_selector=selector).remote()
+        patience = max(self._timeout, _LEAST_START)
+        places = self._gather({actor: actor.handle.about.remote() for actor in actors}, patience)
+        for actor, (theirs, host, pid) in zip(actors, places, strict=True):
+            if theirs != (ours := version("tatonne")):
+                raise InputError(f"{actor.names}: {host} has Tatonne {theirs}, and this is {ours}")
+            for k in actor.members:
+                self.locations[k] = (host, pid)
+        calls = {actor: actor.handle.seat.remote(actor.seats) for actor in actors}
+        if problem := next(filter(None, self._gather(calls, patience)), None):
+            raise InputError(problem)
 
-    def _has_failed(self, call: Any) -> bool:
+    def _rebuild(self, actors: list[_Actor]) -> None:
+        calls = {actor: actor.handle.replay.remote(pack(actor.batches)) for actor in actors}
+        patience = self._timeout * (1 + max(len(actor.batches) for actor in actors))
+        for actor, digest in zip(actors, self._gather(calls, patience), strict=True):
+            if digest != actor.replies.digest():
+                raise ProtocolError(f"{actor.names} does not answer as it did before")
+
+    def _persist(self, actor: _Actor, call: Any, batch: bytes) -> bytes:
+        """The answer to a call, from a new process if need be."""
+        for restarts in range(_MOST_RESTARTS + 1):
+            try:
+                if restarts:
+                    self._revive(actor)
+                    call = actor.handle.answer_batch.remote(batch)
+                answer: bytes = self._gather({actor: call}, self._timeout)[0]
+                return answer
+            except self._ray.exceptions.RayError:
+                continue
+        raise ProtocolError(f"the process of {actor.names} keeps dying")
+
+    def _revive(self, actor: _Actor) -> None:
+        logging.getLogger("tatonne").warning("lost the process of %s; restarting it", actor.names)
+        self._ray.kill(actor.handle)
+        if actor.site and not wait_for_site(actor.site, self._timeout):
+            raise ProtocolError(
+                f"lost {actor.names}: its site {actor.site} was not back in {self._timeout:g} s"
+            )
         try:
-            self._ray.get(call)
-        except self._ray.exceptions.RayError:
-            return True
-        return False
+            self._start([actor])
+        except InputError as error:
+            raise ProtocolError(f"could not restart {error}") from None
+        self._rebuild([actor])
+
+    def _gather(self, calls: dict[_Actor, Any], timeout: float) -> list[Any]:
+        waiting = list(calls.values())
+        try:
+            return self._ray.get(waiting, timeout=timeout)
+        except self._ray.exceptions.GetTimeoutError:
+            _, late = self._ray.wait(waiting, num_returns=len(waiting), timeout=0)
+            silent = [actor.names for actor, call in calls.items() if call in late]
+            if not silent:
+                return self._ray.get(waiting)
+            raise ProtocolError(
+                f"no answer from {', '.join(silent[:5])} in {timeout:g} s"
+            ) from None
+
+
+def _dealt(seats: Sequence[Seat], actors: int, at_sites: bool) -> list[_Actor]:
+    by_site: dict[str | None, list[int]] = defaultdict(list)
+    for k, seat in enumerate(seats):
+        by_site[
+            seat.private.site if at_sites and isinstance(seat.private, Remote) else None
+        ].append(k)
+    dealt = []
+    for site, there in by_site.items():
+        count = max(actors * len(there) // len(seats), 1)
+        for members in (there[k::count] for k in range(count)):
+            names = [seats[k].private.name for k in members]
+            more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+            own = pack([seats[k] for k in members])
+            dealt.append(_Actor(members, ", ".join(names[:3]) + more, own, site))
+    return dealt

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+Round = tuple[Sequence[bytes], Sequence[bytes]]
+"""The announcements and the replies."""
+
 
 class Runtime(Protocol):
     """The running participants of one scenario, in the order of its listings."""
@@ -12,6 +15,9 @@ class Runtime(Protocol):
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         """Deliver each participant's announcement (b"" for none), and bring back the replies."""
+
+    def restore(self, rounds: Sequence[Round]) -> None:
+        """Bring fresh participants to where these rounds left them, or raise a ProtocolError."""
 
     def close(self) -> None:
         """End the participants."""

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+from tatonne.errors import InputError, ProtocolError
 from tatonne.protocol.codec import pack
+from tatonne.runtime.base import Round
 from tatonne.runtime.host import Host, Seat
 
 
@@ -10,11 +12,21 @@ class InlineRuntime:
     """No processes to start, and the same numbers."""
 
     def __init__(self, seats: Sequence[Seat]) -> None:
-        self._host = Host(pack(seats))
-        self.locations = [self._host.location()] * len(seats)
+        self._host, self._names = Host(), [seat.private.name for seat in seats]
+        if problem := self._host.seat(pack(seats)):
+            raise InputError(problem)
+        self.locations = [self._host.about()[1:]] * len(seats)
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         return self._host.answer(announcements)
+
+    def restore(self, rounds: Sequence[Round]) -> None:
+        for announcements, replies in rounds:
+            for name, now, before in zip(
+                self._names, self.carry(announcements), replies, strict=True
+            ):
+                if now != before:
+                    raise ProtocolError(f"{name} does not answer as it did before")
 
     def close(self) -> None:
         """There is nothing to end."""

@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Sequence
-from numbers import Integral
+from numbers import Integral, Real
 
 from tatonne.errors import InputError
 from tatonne.runtime.actors import RayRuntime
 from tatonne.runtime.base import Runtime
+from tatonne.runtime.cluster import connect
 from tatonne.runtime.host import Seat
 from tatonne.runtime.inline import InlineRuntime
+from tatonne.runtime.local_ray import ensure_ray
 
 _MOST_ACTORS = 64  # unless asked: each takes some 60 MiB and half a second to start
 _SHARED_ACTORS = 16
@@ -20,11 +22,17 @@ def check_runtime(runtime: str) -> None:
         raise InputError(f"unknown runtime {runtime!r}; expected ray or inline")
 
 
-def launch(seats: Sequence[Seat], runtime: str, actors: int | None) -> Runtime:
+def launch(
+    seats: Sequence[Seat], runtime: str, actors: int | None, address: str | None, timeout: float
+) -> Runtime:
     """Start the participants. On Ray each gets its own actor, unless `actors` is fewer."""
     check_runtime(runtime)
     if actors is not None and not (isinstance(actors, Integral) and actors >= 1):
         raise InputError(f"actors must be a positive whole number, not {actors!r}")
+    if not (isinstance(timeout, Real) and 0 < float(timeout) < 1e9):
+        raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
+    if runtime == "inline" and address:
+        raise InputError("the inline runtime takes no address")
     if runtime == "inline":
         if actors is not None:
             logging.getLogger("tatonne").warning("the inline runtime has no actors to count")
@@ -34,4 +42,8 @@ def launch(seats: Sequence[Seat], runtime: str, actors: int | None) -> Runtime:
         logging.getLogger("tatonne").warning(
             "%d participants share %d actors; set the number with --actors", len(seats), actors
         )
-    return RayRuntime(seats, min(actors or len(seats), len(seats)))
+    if address:
+        connect(address)
+    else:
+        ensure_ray()
+    return RayRuntime(seats, min(actors or len(seats), len(seats)), timeout, at_sites=bool(address))

@@ -13,24 +13,39 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-_SETTINGS = {
+SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, puts every listener on 127.0.0.1
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # would upload the working directory under `uv run`
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
-_OBJECT_STORE_BYTES = 200_000_000  # Ray would take 30% of the memory
+OBJECT_STORE_BYTES = 200_000_000  # Ray would take 30% of the memory
 _LONGEST_FOLDER = 40  # Ray adds about 65 bytes, and a socket's path may have 107
 
 
 def ensure_ray() -> None:
     """Start Ray unless this process already has one. It is stopped when the process ends."""
-    with _environment(_SETTINGS):
+    with environment(SETTINGS):
         import ray
-    if ray.is_initialized():
-        return
+    if not ray.is_initialized():
+        with private_start() as folder:
+            ray.init(
+                address="local",
+                num_gpus=0,
+                object_store_memory=OBJECT_STORE_BYTES,
+                include_dashboard=False,
+                log_to_driver=False,
+                logging_level=logging.ERROR,
+                _temp_dir=str(folder),
+            )
 
+
+@contextmanager
+def private_start() -> Iterator[Path]:
+    """The surroundings in which to start Ray's processes, and the folder for their files."""
+    with environment(SETTINGS):
+        import ray
     folder = _short_folder()
     atexit.register(_stop, folder)
     # Ray probes cloud metadata addresses unless this file is in the home folder.
@@ -40,18 +55,10 @@ def ensure_ray() -> None:
         "PYTHONUSERBASE": site.getuserbase(),
         "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN", secrets.token_hex(32)),
     }
-    with _environment(_SETTINGS | private), _interrupts_deferred():
+    with environment(SETTINGS | private), _interrupts_deferred():
         # In case the user's program imported Ray first, before the setting above was in force.
         ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
-        ray.init(
-            address="local",
-            num_gpus=0,
-            object_store_memory=_OBJECT_STORE_BYTES,
-            include_dashboard=False,
-            log_to_driver=False,
-            logging_level=logging.ERROR,
-            _temp_dir=str(folder),
-        )
+        yield folder
 
 
 def _stop(folder: Path) -> None:
@@ -70,7 +77,8 @@ def _short_folder() -> Path:
 
 
 @contextmanager
-def _environment(settings: Mapping[str, str]) -> Iterator[None]:
+def environment(settings: Mapping[str, str]) -> Iterator[None]:
+    """These variables, for a while."""
     before = {name: os.environ.get(name) for name in settings}
     os.environ.update(settings)
     try:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from tatonne.scenarios.cases.sources import find_case
 from tatonne.scenarios.folders.read import from_tables, read_folder
 from tatonne.scenarios.matpower import case_from_dict, case_names, named_case
 from tatonne.scenarios.scenario import Scenario
+from tatonne.scenarios.split import MARKET_FILE, read_public
 
 _POOL = re.compile(r"pool-(\d{1,9})")
 _RANDOM_GAS = re.compile(r"gas-(\d{1,9})-(\d{1,9})-(\d{1,9})")
@@ -46,7 +48,13 @@ def load(
     scenario = _load(source, gencos, dsos, elastic, int(seed))
     if not isinstance(source, str | os.PathLike):
         return scenario
-    again = {"source": os.fspath(source), "elastic": bool(elastic), "seed": int(seed)}
+    name = os.fspath(source)
+    by_name = isinstance(source, str) and (
+        name in BUILT_IN or name in chain(*case_names().values())
+    )
+    if os.path.lexists(name) and not by_name:
+        name = str(Path(name).resolve())
+    again = {"source": name, "elastic": bool(elastic), "seed": int(seed)}
     owners = {"gencos": gencos, "dsos": dsos}
     again |= {key: n if n == "each" else int(n) for key, n in owners.items() if n}
     return replace(scenario, source=again)
@@ -94,6 +102,8 @@ def _with_owners(source: str | os.PathLike[str], seed: int) -> Callable[[], Scen
             nodes, links, suppliers = map(int, size.groups())
             return lambda: from_tables(name=source, **random_network(nodes, links, suppliers, seed))
     path = Path(source)
+    if os.path.isfile(path / MARKET_FILE):  # noqa: PTH113
+        return partial(read_public, path)
     if path.suffix.lower() == ".toml" or (
         os.path.isdir(path) and not (isinstance(source, str) and named_case(source))  # noqa: PTH112
     ):

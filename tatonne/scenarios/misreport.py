@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFlo
 from tatonne.agents.private import Private
 from tatonne.agents.program import Program
 from tatonne.agents.roles import Shipping
+from tatonne.agents.stored import Remote
 from tatonne.errors import InputError
 
 
@@ -21,10 +22,12 @@ class Misreport(BaseModel):
     inflate: PositiveFloat = 1.0
     sensitivity: NonNegativeFloat = 1.0
 
-    def applied(self, private: Private) -> Private:
+    def applied(self, private: Private | Remote) -> Private | Remote:
         """The private part as it pretends to be. Its disclosure stays true."""
         if (self.withhold, self.inflate) == (0, 1):
             return private
+        if isinstance(private, Remote):
+            raise InputError(f"misreport: the data of {private.name} is on its own machine")
         if not isinstance(private.model, Program):
             raise InputError(f"misreport: {private.name} is a user's own; change its code instead")
         role = private.role

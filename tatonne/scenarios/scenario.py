@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tatonne.agents.private import Private
+from tatonne.agents.stored import Remote
 from tatonne.coordinator.market import Market
 from tatonne.scenarios.builder import Company
 
@@ -15,7 +16,7 @@ class Scenario:
 
     name: str
     market: Market
-    private: tuple[Private, ...]
+    private: tuple[Private | Remote, ...]
     source: dict[str, Any] | None = None
     """The arguments with which `load` gives it again."""
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tatonne.agents.private import Private
 from tatonne.conditions import Setup
 from tatonne.errors import InputError, suggestion
 from tatonne.experiments.auditing.estimator import Estimate, Suspect
@@ -54,6 +55,8 @@ def audit(
         tuple(part.goods for part in scenario.private),
     ):
         raise InputError(f"{saved.path}: is not a run of {scenario.name} with these participants")
+    if not all(isinstance(part, Private) for part in scenario.private):
+        raise InputError(f"{scenario.name}: an audit needs the whole scenario, not its public part")
     observers = (observer,) if isinstance(observer, str) else tuple(observer)
     for name in observers:
         if name not in (COORDINATOR, *names):
@@ -84,8 +87,10 @@ def _own_replies(
         return {k: {} for k in members}
     seats, own = setup.seats(scenario, saved.header.max_rounds), {}
     for k in members:
-        participant, layers = seats[k].private.participant(), replace(seats[k].layers, masked=False)
-        handler = layers.around("", lambda _, a, answer=participant.answer: answer(a))  # type: ignore[misc]
+        private = seats[k].private
+        assert isinstance(private, Private)
+        participant, layers = private.participant(), replace(seats[k].layers, masked=False)
+        handler = layers.around(b"", "", lambda _, a, answer=participant.answer: answer(a))  # type: ignore[misc]
         own[k] = {n: handler(n, each[k]) for n, each in sorted(asked.items()) if n > 2}
     return own
 

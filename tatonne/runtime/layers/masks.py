@@ -17,17 +17,22 @@ from tatonne.protocol import messages as m
 from tatonne.protocol.summable import SUMMABLE, Layout
 
 
+def _derive(secret: bytes, purpose: str) -> bytes:
+    return HKDF(SHA256(), 32, None, f"tatonne {purpose}".encode()).derive(secret)
+
+
 class Masking:
     """Each pair shares a key, and from it a fresh ChaCha20 stream in each round. On the slots that
     both fill, the earlier of the two adds the stream and the later subtracts it.
 
+    A key follows from the participant's secret and the run, so a restart finds it again.
     Keys never leave, and a second roster is refused. So when someone drops out the round's sum is
     lost, and there is no smaller sum from which to get that participant by difference.
     """
 
-    def __init__(self, name: str, inner: Handler) -> None:
+    def __init__(self, name: str, secret: bytes, inner: Handler) -> None:
         self._name, self._inner = name, inner
-        self._key = X25519PrivateKey.generate()
+        self._secret = secret
         self._roster: m.Roster | None = None
         self._last_supply = np.zeros(1)
         self._secrets: dict[int, bytes] = {}
@@ -35,7 +40,8 @@ class Masking:
 
     def __call__(self, number: int, asked: m.Announcement) -> m.Reply:
         match asked:
-            case m.AskKey():
+            case m.AskKey(run) if not self._roster:
+                self._key = X25519PrivateKey.from_private_bytes(_derive(self._secret, f"key {run}"))
                 return m.PublicKey(self._key.public_key().public_bytes_raw())
             case m.Roster() if not self._roster:
                 self._agree(asked)
@@ -54,7 +60,7 @@ class Masking:
         for peer, member in enumerate(roster.members):
             if peer != self._place:
                 shared = self._key.exchange(X25519PublicKey.from_public_bytes(member.key))
-                self._secrets[peer] = HKDF(SHA256(), 32, None, b"tatonne masks").derive(shared)
+                self._secrets[peer] = _derive(shared, "masks")
         self._roster = roster
 
     def _mask(self, number: int, reply: Any, roster: m.Roster) -> m.Masked:

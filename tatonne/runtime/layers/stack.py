@@ -28,7 +28,7 @@ class Layers(Record):
     quantum: Positive | None = None
     masked: Flag = False
 
-    def around(self, name: str, handler: Handler) -> Handler:
+    def around(self, secret: bytes, name: str, handler: Handler) -> Handler:
         """The handler inside these layers."""
         if self.sensitivity_factor != 1:
             handler = partial(replies.scale_sensitivity, self.sensitivity_factor, handler)
@@ -43,5 +43,5 @@ class Layers(Record):
         if self.masked:
             from tatonne.runtime.layers.masks import Masking  # late: it loads cryptography
 
-            handler = Masking(name, handler)
+            handler = Masking(name, secret, handler)
         return handler

@@ -1,0 +1,106 @@
+"""A scenario as one public folder, and one private folder for each participant."""
+
+import csv
+import hashlib
+import re
+import secrets
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from tatonne.agents import stored
+from tatonne.agents.private import Private
+from tatonne.agents.roles import Custom
+from tatonne.coordinator.market import Market
+from tatonne.errors import InputError, suggestion
+from tatonne.plugins import locate
+from tatonne.protocol.codec import pack
+from tatonne.protocol.fields import Record
+from tatonne.protocol.files import read_record, write_secret
+from tatonne.scenarios.scenario import Scenario
+from tatonne.scenarios.tables import read_table
+
+MARKET_FILE, SITES_FILE = "market.msgpack", "sites.csv"
+_COLUMNS = {"participant": str, "site": str, "folder": str}
+_LABEL = re.compile(r"[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?", re.ASCII)  # as Ray allows
+
+
+@dataclass(frozen=True)
+class _Public(Record):
+    name: str
+    market: Market
+    format_version: Literal[1] = 1
+
+
+def write_split(scenario: Scenario, folder: Path, sites: int | None) -> None:
+    """By default each participant has a site of its own name."""
+    parts = [part for part in scenario.private if isinstance(part, Private)]
+    if len(parts) < len(scenario.private):
+        raise InputError(f"{scenario.name}: is split already")
+    public, slugs = pack(_Public(scenario.name, scenario.market)), _slugs([p.name for p in parts])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise InputError(f"{folder}: is not empty")
+        for part, slug in zip(parts, slugs, strict=True):
+            _write_private(part, folder / "private" / slug, hashlib.sha256(public).hexdigest())
+        (folder / "public").mkdir()
+        (folder / "public" / MARKET_FILE).write_bytes(public)
+        with (folder / "public" / SITES_FILE).open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerow(_COLUMNS)
+            csv.writer(file).writerows(
+                (part.name, f"site{k % sites + 1}" if sites else slug, slug)
+                for k, (part, slug) in enumerate(zip(parts, slugs, strict=True))
+            )
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: {error.strerror}") from None
+
+
+def read_public(folder: Path) -> Scenario:
+    """The market, and where each participant is. No private file is opened."""
+    public = read_record(folder / MARKET_FILE, _Public)
+    digest = hashlib.sha256((folder / MARKET_FILE).read_bytes()).hexdigest()
+    table = read_table(folder / SITES_FILE, _COLUMNS)
+    if table.problems:
+        raise InputError(table.problems[0])
+    goods = {listing.name: len(listing.goods) for listing in public.market.listings}
+    root, found = str(folder.resolve().parent / "private"), {}
+    for index, row in enumerate(table.rows):
+        name, site, own = (str(row.get(column, "")) for column in _COLUMNS)
+        if name not in goods or name in found:
+            hint = " again" if name in found else suggestion(name, goods)
+            raise InputError(f"{table.place(index)}: unexpected participant {name!r}{hint}")
+        if not (own and _LABEL.fullmatch(site)):
+            raise InputError(
+                f"{table.place(index)}: needs a folder, and a site of letters, digits, - _ and ."
+            )
+        found[name] = stored.Remote(name, goods[name], site, own, root, digest)
+    if absent := [name for name in goods if name not in found]:
+        raise InputError(f"{table.source}: has no row for {absent[0]}")
+    return Scenario(public.name, public.market, tuple(found[name] for name in goods))
+
+
+def _write_private(part: Private, folder: Path, market: str) -> None:
+    folder.mkdir(mode=0o700, parents=True)
+    if isinstance(custom := part.model, Custom):
+        factory = custom.factory
+        if module := locate(factory, Path(custom.folder)):
+            shutil.copy(module, folder)
+            factory = f"{module.name}:{factory.rpartition(':')[2]}"
+        part = replace(part, model=replace(custom, factory=factory, folder=""))
+    write_secret(
+        folder / stored.FILE_NAME, pack(stored.Stored(part, secrets.token_bytes(32), market))
+    )
+
+
+def _slugs(names: Sequence[str]) -> list[str]:
+    """Names that suit both folders and Ray's labels, and differ by more than letter case."""
+    slugs: dict[str, str] = {}
+    for number, name in enumerate(names, start=1):
+        slug = re.sub(r"[^A-Za-z0-9]+", "-", name)[:40].strip("-") or "participant"
+        while slug.lower() in slugs:
+            slug += f"-{number}"
+        slugs[slug.lower()] = slug
+    return list(slugs.values())
