@@ -1,7 +1,8 @@
 """The coordinator's end of the wire: it takes the transcript, and can resume from one.
 
 Methods and participants are deterministic. So a run resumes by giving the method the saved replies,
-and then giving fresh participants the saved announcements.
+and then giving fresh participants the saved announcements. A simulated network has a state that no
+transcript shows, so there the saved rounds are held again, and compared.
 """
 
 import secrets
@@ -13,7 +14,7 @@ from typing import BinaryIO
 from tatonne.conditions import Setup
 from tatonne.coordinator.exchange import Carrier
 from tatonne.errors import InputError, ProtocolError
-from tatonne.protocol.codec import pack, unpack
+from tatonne.protocol.codec import pack
 from tatonne.protocol.files import write_secret
 from tatonne.protocol.transcript import FILE_NAME, Header, Transcript, Writer
 from tatonne.report.result import FILES, prepare_folder
@@ -29,28 +30,37 @@ class Journal:
         self._folder, self._setup = prepare_folder(folder) if folder else None, setup
         self._writer: Writer | None = None
         self._disclosing = False
+        self._earlier = earlier and earlier.header
 
-        # The last round is held again, in case it is why the run ended. A simulated network has a
-        # state that no transcript shows, and a finished run has no secret left: those start anew.
         self.secret = secrets.token_bytes(32)
         """For the masks of participants that have no folders of their own."""
         if earlier and folder and setup.secure_aggregation:
-            kept = folder / SECRET_FILE
-            self.secret, earlier = (
-                (kept.read_bytes(), earlier) if kept.exists() else (self.secret, None)
-            )
-        self._past = list(earlier.whole_rounds())[:-1] if earlier and not setup.network else []
+            try:
+                self.secret = (folder / SECRET_FILE).read_bytes()
+            except FileNotFoundError:  # a finished run has no secret left, and starts anew
+                earlier = None
+            except OSError as error:
+                raise InputError(f"{error.filename}: {error.strerror}") from None
+
+        # The last round is held again, in case it is why the run ended.
+        self._past = list(earlier.whole_rounds())[:-1] if earlier else []
         self._replayed = 0
-        self.run: str = unpack(next(filter(None, self._past[0][0])))[1] if self._past else ""
+        self.run = ""
+        if earlier and self._past:
+            try:
+                self.run = earlier.message(next(iter(earlier))).run
+            except ProtocolError:
+                raise InputError(f"{earlier.path}: entry 1 is damaged") from None
 
     @contextmanager
     def open(self, header: Header, running: Runtime, carrier: Carrier) -> Iterator[None]:
         """Begin a transcript, or go on with the earlier one once its rounds have been replayed."""
-        self._running, self._carrier, self._participants = (
-            running,
-            carrier,
-            len(header.participants),
-        )
+        self._running, self._carrier = running, carrier
+        self._last_replies = [b""] * len(header.participants)
+        if (earlier := self._earlier) and (
+            earlier.participants != header.participants or earlier.goods != header.goods
+        ):
+            raise self._changed("the participants or their goods are not those of the transcript")
         if not self._folder:
             yield
             return
@@ -65,6 +75,8 @@ class Journal:
             raise InputError(f"{error.filename}: {error.strerror}") from None
         with self._file:
             yield
+        if self._replayed < len(self._past):
+            raise self._changed(f"the run now ends after round {self._replayed}")
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         """One round: from the past while there is any, and then live."""
@@ -94,19 +106,28 @@ class Journal:
         try:
             if list(announcements) != asked:
                 raise ProtocolError(f"round {self._replayed} is not announced as it was")
+            if self._setup.network and list(self._carrier(announcements)) != replies:
+                raise ProtocolError(f"round {self._replayed} is not answered as it was")
+            self._last_replies = [
+                now or before for now, before in zip(replies, self._last_replies, strict=True)
+            ]
             if self._replayed == len(self._past):
-                self._running.restore([(asked, replies) for asked, replies, _ in self._past])
+                if not self._setup.network:
+                    self._running.restore([(asked, replies) for asked, replies, _ in self._past])
                 self._file.truncate(end)
                 self._file.seek(end)
                 self._go_live()
         except ProtocolError as error:
-            raise InputError(
-                f"{self._folder}: cannot resume: {error}; has the scenario or the software changed?"
-            ) from None
+            raise self._changed(str(error)) from None
         return replies
+
+    def _changed(self, sign: str) -> InputError:
+        return InputError(
+            f"{self._folder}: cannot resume: {sign}; has the scenario or the software changed?"
+        )
 
     def _go_live(self) -> None:
         assert self._folder
         for name in FILES:  # they describe what came before
             (self._folder / name).unlink(missing_ok=True)
-        self._writer = Writer(self._file, self._participants)
+        self._writer = Writer(self._file, self._last_replies)

@@ -6,7 +6,6 @@ Each worker gets its participants' files on a file system that only it has.
 
 import io
 import json
-import os
 import shutil
 import socket
 import subprocess
@@ -49,9 +48,10 @@ def archive(names):
 
 
 def start_worker(site, files):
+    address = WORKERS[site]
     script = f"""
         hostname {site}; mount -t tmpfs none market/private; tar -x -C market/private
-        {DEPLOY}/node.sh credentials/{WORKERS[site]} {WORKERS[site]} {HEAD}:6379 {site} market/private
+        {DEPLOY}/node.sh credentials/{address} {address} {HEAD}:6379 {site} market/private
     """
     apart = ("unshare", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child")
     command = ["ip", "netns", "exec", site, *apart, "bash", "-ec", script]
@@ -106,7 +106,7 @@ def main():
     )
     workers["site2"] = start_worker("site2", files["site2"])
     seen["run"] = until(lambda: "no node has" not in (end := ending(start(*RUN)))["err"] and end)
-    seen["files on the head"] = os.listdir("market/private")
+    seen["files on the head"] = [path.name for path in Path("market/private").iterdir()]
 
     seen["no token"] = ending(start(*RUN, settings=["-u", "RAY_AUTH_TOKEN_PATH", "HOME=/run"]))
     seen["wrong token"] = ending(start(*RUN, settings=["RAY_AUTH_TOKEN=wrong"]))

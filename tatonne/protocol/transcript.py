@@ -49,9 +49,10 @@ class Entry:
 class Writer:
     """Appends each round as it happens, so that a run that is cut off leaves its rounds behind."""
 
-    def __init__(self, file: BinaryIO, participants: int) -> None:
+    def __init__(self, file: BinaryIO, last_replies: Sequence[bytes]) -> None:
+        """`last_replies` has each participant's latest reply in the file, or b""."""
         self._file = file
-        self._last_reply = [b""] * participants
+        self._last_reply = list(last_replies)
 
     def write(
         self, messages: Sequence[bytes], is_reply: bool, is_disclosure: bool, withhold: bool = False

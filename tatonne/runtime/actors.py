@@ -51,9 +51,10 @@ class RayRuntime:
 
         self._ray: Any = ray
         self._timeout, self._host = timeout, self._ray.remote(num_cpus=0)(Host)
-        self._actors = _dealt(seats, actors, at_sites)
+        by_site = _by_site(seats, at_sites)
+        self._actors = _dealt(seats, actors, by_site)
         self.locations = [("", 0)] * len(seats)
-        require_sites({actor.site: actor.names for actor in self._actors if actor.site})
+        require_sites({site: _names(seats, there) for site, there in by_site.items() if site})
         try:
             self._start(self._actors)
         except BaseException as error:
@@ -158,18 +159,26 @@ class RayRuntime:
             ) from None
 
 
-def _dealt(seats: Sequence[Seat], actors: int, at_sites: bool) -> list[_Actor]:
+def _by_site(seats: Sequence[Seat], at_sites: bool) -> dict[str | None, list[int]]:
     by_site: dict[str | None, list[int]] = defaultdict(list)
     for k, seat in enumerate(seats):
-        by_site[
-            seat.private.site if at_sites and isinstance(seat.private, Remote) else None
-        ].append(k)
+        site = seat.private.site if at_sites and isinstance(seat.private, Remote) else None
+        by_site[site].append(k)
+    return by_site
+
+
+def _dealt(
+    seats: Sequence[Seat], actors: int, by_site: dict[str | None, list[int]]
+) -> list[_Actor]:
     dealt = []
     for site, there in by_site.items():
         count = max(actors * len(there) // len(seats), 1)
         for members in (there[k::count] for k in range(count)):
-            names = [seats[k].private.name for k in members]
-            more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
             own = pack([seats[k] for k in members])
-            dealt.append(_Actor(members, ", ".join(names[:3]) + more, own, site))
+            dealt.append(_Actor(members, _names(seats, members), own, site))
     return dealt
+
+
+def _names(seats: Sequence[Seat], members: list[int]) -> str:
+    more = f" and {len(members) - 3:,} more" if len(members) > 3 else ""
+    return ", ".join(seats[k].private.name for k in members[:3]) + more

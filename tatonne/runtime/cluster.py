@@ -23,6 +23,8 @@ def connect(address: str) -> None:
     host, port = _parse(address)
     local = host in ("127.0.0.1", "localhost")
     settings = SETTINGS | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if local else "1"}
+    # After TLS, gRPC logs an error at exit, since Ray leaves a channel open.
+    settings["GRPC_VERBOSITY"] = os.environ.get("GRPC_VERBOSITY", "NONE")
     with environment(settings | {"RAY_NUM_REDIS_GET_RETRIES": "3"}):
         _probe(host, port)
         import ray
@@ -36,7 +38,7 @@ def connect(address: str) -> None:
             ray.init(f"{host}:{port}", log_to_driver=False, logging_level=logging.CRITICAL)
         except ray.exceptions.AuthenticationError:
             raise InputError(
-                f"{address}: the token is missing or wrong; set RAY_AUTH_TOKEN_PATH to the cluster's"
+                f"{address}: the token is missing or wrong; set RAY_AUTH_TOKEN_PATH to its file"
             ) from None
         except (ConnectionError, RuntimeError, ValueError) as error:
             cause = " ".join(str(error.__cause__ or error).split())[:400]

@@ -40,12 +40,13 @@ def write_split(scenario: Scenario, folder: Path, sites: int | None) -> None:
     if len(parts) < len(scenario.private):
         raise InputError(f"{scenario.name}: is split already")
     public, slugs = pack(_Public(scenario.name, scenario.market)), _slugs([p.name for p in parts])
+    digest = hashlib.sha256(public).hexdigest()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
             raise InputError(f"{folder}: is not empty")
         for part, slug in zip(parts, slugs, strict=True):
-            _write_private(part, folder / "private" / slug, hashlib.sha256(public).hexdigest())
+            _write_private(part, folder / "private" / slug, digest)
         (folder / "public").mkdir()
         (folder / "public" / MARKET_FILE).write_bytes(public)
         with (folder / "public" / SITES_FILE).open("w", newline="", encoding="utf-8") as file:
