@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -9,7 +10,7 @@ import threading
 from random import Random
 
 import pytest
-from support import clear, prices, tables
+from support import clear, command, prices, tables
 
 import tatonne
 from tatonne.protocol.transcript import FILE_NAME, Transcript
@@ -100,7 +101,6 @@ def test_a_killed_actor_changes_nothing(masked, monkeypatch, caplog):
         ("raises", {"runtime": "inline"}, "culprit failed in round 5: RuntimeError: out of coal"),
         ("babbles", {"runtime": "inline"}, "finite"),
         ("hangs", {"actors": 4, "timeout": 5}, "no answer from"),
-        ("dies", {"actors": 4}, "keeps dying"),
     ],
 )
 def test_a_faulty_participant_is_named_and_the_run_is_saved(fault, options, message, tmp_path):
@@ -114,6 +114,17 @@ def test_a_faulty_participant_is_named_and_the_run_is_saved(fault, options, mess
         "failed", result.message, 9
     )  # fmt: skip
     assert len(list(Transcript(tmp_path / "out").whole_rounds())) == result.rounds >= 4
+
+
+def test_a_participant_that_always_dies_is_named_in_clean_json(tmp_path):
+    faulty(tmp_path, "dies")
+    end = command("run", tmp_path, "--method", "admm", "--actors", 4, "--json", "--out", tmp_path)
+    result = json.loads(end.stdout)
+    assert (end.returncode, result["status"]) == (1, "failed")
+    assert re.fullmatch(r"the process of .*culprit keeps dying", result["message"])
+    assert end.stderr.count("lost the process of") == 3
+    assert json.loads((tmp_path / "result.json").read_text()) == result
+    assert len(list(Transcript(tmp_path).whole_rounds())) == 4
 
 
 def test_a_failed_run_resumes_once_the_fault_is_mended(tmp_path):

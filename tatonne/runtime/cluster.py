@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from tatonne.errors import InputError
-from tatonne.runtime.local_ray import SETTINGS, environment
+from tatonne.runtime.local_ray import SETTINGS, environment, silence_notices
 
 _PORT = 6379
 _WAIT = 4.0  # seconds
@@ -34,6 +34,7 @@ def connect(address: str) -> None:
             if joined != f"{socket.gethostbyname(host)}:{port}":
                 raise InputError(f"{address}: this process already uses the Ray at {joined}")
             return
+        silence_notices()
         try:
             ray.init(f"{host}:{port}", log_to_driver=False, logging_level=logging.CRITICAL)
         except ray.exceptions.AuthenticationError:

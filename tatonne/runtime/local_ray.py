@@ -29,6 +29,7 @@ def ensure_ray() -> None:
     with environment(SETTINGS):
         import ray
     if not ray.is_initialized():
+        silence_notices()
         with private_start() as folder:
             ray.init(
                 address="local",
@@ -39,6 +40,13 @@ def ensure_ray() -> None:
                 logging_level=logging.ERROR,
                 _temp_dir=str(folder),
             )
+
+
+def silence_notices() -> None:
+    """Ray reports a dead actor or node on standard output, amid `--json`, and has no setting."""
+    import ray
+
+    ray._private.worker._worker_logs_enabled = False
 
 
 @contextmanager
