@@ -1,12 +1,16 @@
 """The general participant: any program, with equalities and market power."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from tatonne.agents.participant import Participant
+from tatonne.agents.presolve import implied_bounds
 from tatonne.agents.problem import Conditions, Problem
 from tatonne.agents.program import Program
-from tatonne.agents.solver import NoSolution, Solution, Solver
+from tatonne.agents.solver import Contradiction, NoSolution, Solution, Solver
+from tatonne.errors import Unfit
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.numerics.barrier import Barrier
 from tatonne.numerics.bounds import regret, violation
@@ -24,7 +28,16 @@ class GeneralParticipant(Participant):
         self.x = np.clip(0.0, problem.lower, problem.upper)
         self.value = np.zeros(len(problem.target))
         self._final_price = np.zeros(len(problem.base_supply))
+        self._bounds = (problem.lower, problem.upper)
+        self._searchable: Problem | None = None
         self._solver: tuple[float, Solver] | None = None
+
+    def answer(self, announcement: m.Announcement) -> m.Reply:
+        try:
+            return super().answer(announcement)
+        except Contradiction:
+            nothing = np.zeros_like(self._final_price)
+            return m.Obligation(nothing, nothing, possible=False)
 
     def best(self, price: Floats, penalty: float = 0.0, upper: Floats | None = None) -> Solution:
         """The best response, with a penalty on leaving the present supply."""
@@ -60,7 +73,11 @@ class GeneralParticipant(Participant):
         return self.take(self.best(price, penalty))
 
     def centre(self, start: m.Centre) -> "_Search":
-        return _Search(self, start)
+        if not self._searchable:
+            self._bounds = implied_bounds(self.problem)
+            lower, upper = (self.problem.whole(bound) for bound in self._bounds)
+            self._searchable = Problem(replace(self.program, lower=lower, upper=upper))
+        return _Search(self, self._searchable, start)
 
     def confirm(self, price: Floats) -> m.Confirmation:
         """By weak duality, the regret at any multipliers bounds the true one from above."""
@@ -72,7 +89,7 @@ class GeneralParticipant(Participant):
             curvature
         )  # or ignore it
         margin = problem.margin(x, price, self.value)
-        gain = regret(x, problem.lower, problem.upper, margin, curvature)
+        gain = regret(x, *self._bounds, margin, curvature)
         return m.Confirmation(
             problem.supply(x),
             gain + abs(dot(self.value, shortfall)),
@@ -82,11 +99,13 @@ class GeneralParticipant(Participant):
     def obligation(self) -> m.Obligation:
         problem = self.problem
         solver = Solver(csr_array(problem.delivery.T @ problem.delivery), problem.equality)
-        linear, nothing = problem.base_supply @ problem.delivery, np.zeros_like(self._final_price)
+        linear = problem.base_supply @ problem.delivery
         try:
-            nearest = solver.solve(linear, problem.target, problem.lower, problem.upper)
-        except NoSolution:
-            return m.Obligation(nothing, nothing, possible=False)
+            nearest = solver.solve(linear, problem.target, *implied_bounds(problem))
+        except Contradiction:
+            raise
+        except NoSolution as error:
+            raise Unfit(f"cannot find its obligation: {error}") from None
         supply = problem.supply(nearest.x)
         supply[np.abs(supply) < 1e-6 * max(largest(nearest.x), 1.0)] = 0.0  # the solver's noise
         return m.Obligation(np.maximum(-supply, 0), np.maximum(supply, 0))
@@ -99,9 +118,9 @@ class GeneralParticipant(Participant):
 class _Search:
     """The interior-point iteration on the participant's own optimality conditions."""
 
-    def __init__(self, owner: GeneralParticipant, start: m.Centre) -> None:
+    def __init__(self, owner: GeneralParticipant, problem: Problem, start: m.Centre) -> None:
         self._owner = owner
-        self._problem = problem = owner.problem
+        self._problem = problem
         self._in_earnest = not start.ignore_costs
         self._conditions = Conditions(problem, start.ignore_costs)
         self._barrier = Barrier(problem.lower, problem.upper, start.smoothing)
@@ -143,7 +162,8 @@ class _Search:
 
     def _linearise(self) -> None:
         if self._in_earnest:
-            self._owner.x, self._owner.value = self._barrier.value, self._value
+            self._owner.x = self._problem.whole(self._barrier.value)[self._owner.problem.movable]
+            self._owner.value = self._value
         self._conditions.factorise(self._barrier.stiffness)
 
     def _change(self, step: m.Step | m.Trial) -> tuple[Floats, Floats]:

@@ -14,7 +14,11 @@ _MOST_ITERATIONS = 2000
 
 
 class NoSolution(Exception):
-    """The program is infeasible or unbounded."""
+    """The solver found no solution."""
+
+
+class Contradiction(NoSolution):
+    """There is none: the bounds and the equalities cannot all hold."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Solver:
         """Raises `NoSolution` if there is none."""
         if not len(linear):
             if largest(target) > 1e-9:
-                raise NoSolution("its own limits contradict each other")
+                raise Contradiction
             return Solution(linear, np.zeros(len(target)), linear)
         low, high = np.append(target, lower), np.append(target, upper)
         x, y = self._by_osqp(linear, low, high) or self._by_clarabel(linear, low, high)
@@ -85,6 +89,8 @@ class Solver:
             [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())],
             settings,
         ).solve()
+        if found.status == clarabel.SolverStatus.PrimalInfeasible:
+            raise Contradiction
         if "Infeasible" in str(found.status) or not max(found.r_prim, found.r_dual) < 1e-6:
             raise NoSolution(f"its own problem ended as {found.status}")
 

@@ -20,6 +20,10 @@ Carrier = Callable[[Sequence[bytes]], Sequence[bytes]]
 """Takes one announcement for each listed participant (b"" for none), and returns the replies."""
 
 
+class Infeasible(Exception):
+    """No prices can clear the market. The message says why."""
+
+
 class Condition(StrEnum):
     """What an experiment can do to the replies."""
 
@@ -122,6 +126,8 @@ class Exchange:
         in_time = message.round <= self._round if stale else message.round == self._round
         if message.run != self._run or not in_time:
             raise ProtocolError(f"{refused}: it does not answer round {self._round} of this run")
+        if isinstance(body, m.Obligation) and not body.possible:  # an answer to any question
+            raise Infeasible(f"the limits of {message.sender} contradict each other")
         if not isinstance(body, expected):
             raise ProtocolError(
                 f"{refused}: expected {expected[0].__name__}, not {type(body).__name__}"

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
+from scipy.sparse import diags_array, eye_array, hstack, vstack
 
 from tatonne.coordinator.network import Network
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.numerics.sparse import islands, selection
 from tatonne.protocol.fields import Bounds, Indices, Numbers, Record, Vector
+
+_SHORT = 1e-4  # of the median reactance
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,10 @@ class Grid(Record):
     def network(self, nodes: int) -> Network:
         """The grid's sparse equations. Its variables are angles, then directly set flows."""
         leaves, arrives = selection(self.start, nodes), selection(self.end, nodes)
-        tied = self.reactance == 0
+        # A line of next to no reactance gets a flow of its own and a law: its susceptance would
+        # drown those of its neighbours.
+        sizes = np.abs(self.reactance)
+        tied = sizes <= _SHORT * (np.median(sizes[sizes > 0]) if (sizes > 0).any() else 0.0)
         direct = tied | np.isnan(self.reactance)
         susceptance = np.divide(1, self.reactance, out=np.zeros(len(direct)), where=~direct)
 
@@ -56,7 +61,8 @@ class Grid(Record):
         base_flow = -susceptance * self.shift
         to_nodes = (leaves - diags_array(1 - self.loss) @ arrives).T.tocsr()
         law_scale = 1 / scale.min(initial=1.0)
-        tie = hstack([law_scale * difference[tied], csr_array((tied.sum(), direct.sum()))])
+        drop = diags_array(np.where(tied, self.reactance, 0.0)) @ own_flow
+        tie = law_scale * hstack([difference, -drop], format="csr")[tied]
         pinned = self.lower == self.upper
         return Network(
             withdrawal=to_nodes @ flow,

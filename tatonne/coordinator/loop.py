@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from tatonne.coordinator.exchange import Exchange
+from tatonne.coordinator.exchange import Exchange, Infeasible
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Network, Point
-from tatonne.coordinator.session import Infeasible, OutOfRounds, Patience, Session, Stalled
+from tatonne.coordinator.session import OutOfRounds, Patience, Session, Stalled
 from tatonne.coordinator.shortfall import Shortfall, least_shortfall, network_is_consistent
 from tatonne.coordinator.verdict import Check, Status, check
 from tatonne.errors import ProtocolError, Unfit

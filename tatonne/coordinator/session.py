@@ -21,10 +21,6 @@ class Stalled(Exception):
     """The method can go no further. The message says why."""
 
 
-class Infeasible(Exception):
-    """No prices can clear the market. The message says why."""
-
-
 @dataclass(frozen=True)
 class Iterate:
     """Where a method stands after a round.

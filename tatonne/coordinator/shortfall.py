@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, vstack
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.interior import follow_path
 from tatonne.coordinator.network import Network
-from tatonne.coordinator.session import Infeasible, Session
+from tatonne.coordinator.session import Session
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
 
@@ -62,9 +62,6 @@ def least_shortfall(session: Session) -> Shortfall | None:
     line by itself, it may add or remove supply anywhere, at a much higher price.
     """
     obligations = session.ask(m.AskObligation(), m.Obligation)
-    for listing, reply in zip(obligations.listings, obligations.each, strict=True):
-        if not reply.possible:
-            raise Infeasible(f"the limits of {listing.name} contradict each other")
     must_buy = obligations.by_good(reply.must_buy for reply in obligations.each)
     must_sell = obligations.by_good(reply.must_sell for reply in obligations.each)
     anywhere = np.full(len(must_buy), np.inf)

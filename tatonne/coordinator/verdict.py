@@ -61,7 +61,7 @@ def check(network: Network, point: Point, confirmations: Replies[Confirmation]) 
     gain = (
         sum(np.inf if reply.regret is None else reply.regret for reply in each)
         + regret(flows, network.lower, network.upper, point.shadow_price)
-        + largest(network.arbitrage(point)) * quantity
+        + largest(network.arbitrage(point) * np.maximum(np.abs(point.variables), quantity))
     )
     return Check(
         imbalance=largest(network.excess(point, supply)) / quantity,

@@ -246,7 +246,10 @@ class AskObligation(Announcement):
 
 @dataclass(frozen=True)
 class Obligation(Reply):
-    """The answer to `AskObligation`. `possible` is false if own limits contradict each other."""
+    """The answer to `AskObligation`.
+
+    With `possible` false it answers any announcement: the participant's own limits contradict.
+    """
 
     must_buy: PerGood
     must_sell: PerGood

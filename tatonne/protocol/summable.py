@@ -24,7 +24,7 @@ _SIZES = 2  # Σ|supply| and Σ(change of supply)², which net sums would hide
 _CODINGS: dict[str, tuple[Any, Any]] = {
     "terms": (float, round),
     "cut": (float, bool),
-    "possible": (lambda possible: float(not possible), lambda total: not total),
+    "possible": (float, bool),
     "length": (lambda length: max(length, 1e-7) ** -4, lambda total: total**-0.25),  # ≤ the least
     "regret": (lambda regret: -1e25 if regret is None else regret, lambda t: None if t < 0 else t),
 }

@@ -1,7 +1,7 @@
 """Newton's method on smoothed responses: a primal-dual interior-point method, a round per step."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -9,15 +9,18 @@ import numpy as np
 from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
 from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Patience, Session, Stalled
+from tatonne.coordinator.totals import Replies
 from tatonne.coordinator.verdict import turnover
-from tatonne.numerics.arrays import largest
+from tatonne.numerics.arrays import Floats, largest
 from tatonne.numerics.barrier import Barrier
 from tatonne.protocol import messages as m
 
 # The safeguard: (starting smoothing, whether all take a common step length), tried in turn.
 _ATTEMPTS = ((1e5, False), (1e9, False), (1e11, True))
 _RUNAWAY_PRICE = 1e12
+_GIVE = 3e-3  # of the tolerance
 _RESIDUAL_WEIGHT = 20  # smoothing that falls before the cut steps are made up leads to chaos
 
 
@@ -54,9 +57,8 @@ def _attempt(
     network = session.network
     point = network.at_rest()
     lines = Barrier(network.lower, network.upper, smoothing)
-    patience = Patience(30 if together else 12)
+    gauge = _Gauge(session, patience=30 if together else 12)
     offers = session.ask(m.Centre(point.price, smoothing, ignore_costs), m.SmoothedOffer)
-    volume, error = np.zeros(network.goods), np.inf
 
     while True:
         each = offers.each
@@ -64,17 +66,8 @@ def _attempt(
         terms = lines.terms + sum(offer.terms for offer in each)
         residual = lines.residual + sum(offer.residual for offer in each)
         any_cut = lines.cut or any(offer.cut for offer in each)
-
-        last_volume, volume = volume, offers.volume(offer.supply for offer in each)
-        distance = gap + residual
-        overdone = error < 1e-6 * session.tolerance  # and yet the final check has not passed
-        movement = largest(volume - last_volume) / max(largest(volume), 1.0)
-        error = _error(
-            distance / turnover(point.price, volume), np.inf if offers.summed else movement
-        )
-        stuck = patience.exhausted(distance) or overdone or largest(point.price) > _RUNAWAY_PRICE
-        yield PathPoint(point, error, stuck, distance=distance)
-        if stuck:
+        yield (here := gauge.read(point, offers, gap + residual))
+        if here.stuck:
             return
 
         # Aim lower, and go nearer to the bounds, after a step that everyone could take.
@@ -83,17 +76,19 @@ def _attempt(
             weight = 0 if together else _RESIDUAL_WEIGHT
             smoothing = min(smoothing, (centring * gap + weight * residual) / terms)
 
+        supply = offers.by_good(o.supply + smoothing * o.smoothing_sensitivity for o in each)
+        give = gauge.give() * (not ignore_costs)
         stiffness, lag = lines.stiffness, network.flows(point) - lines.value
         try:
             change, flow_change = system.solve(
                 point,
-                offers.by_good(o.supply + smoothing * o.smoothing_sensitivity for o in each),
-                offers.sensitivity(offer.sensitivity for offer in each),
+                supply + give * point.price,
+                offers.sensitivity(offer.sensitivity for offer in each).plus(give),
                 stiffness,
                 offset=stiffness * lag - smoothing * lines.push - point.shadow_price,
             )
         except Singular:
-            yield PathPoint(point, error, stuck=True, distance=distance)
+            yield replace(here, stuck=True)
             return
 
         length = 1.0
@@ -106,9 +101,42 @@ def _attempt(
         offers = session.ask(m.Step(change.price, smoothing, keep, length), m.SmoothedOffer)
 
 
-def _error(gap: float, movement: float) -> float:
-    """Where a bound is only just binding, quantities are as far off as the gap's square root.
+class _Gauge:
+    """Follows one attempt: the sizes of its prices and quantities, its error, and any stall."""
 
-    So a gap of a thousandth of the tolerance is enough only once they have come to rest.
-    """
-    return float(np.clip(movement, 1e3 * gap, 1e7 * gap))
+    def __init__(self, session: Session, patience: int) -> None:
+        self._tolerance, self._patience = session.tolerance, Patience(patience)
+        self._price = self._volume = self._price_size = np.zeros(session.network.goods)
+        self._error = np.inf
+        self._at_nodes = session.market.goods_at(np.arange(len(session.market.nodes)))
+
+    def read(self, point: Point, offers: Replies[m.SmoothedOffer], distance: float) -> PathPoint:
+        """Where a bound is only just binding, the solution is as far off as the gap's square root.
+
+        So a gap of a thousandth of the tolerance is enough only once things have come to rest.
+        """
+        price, volume = point.price, offers.volume(offer.supply for offer in offers.each)
+        self._price_size = np.abs(price) + max(float(np.median(np.abs(price))), 1e-3)
+        movement = max(
+            np.inf if offers.summed else largest(volume - self._volume) / max(largest(volume), 1.0),
+            1e-2 * largest((price - self._price) / self._price_size),
+        )
+        gap = distance / turnover(price, volume)
+        overdone = self._error < 1e-6 * self._tolerance  # and yet the final check has not passed
+        self._price, self._volume = price, volume
+        self._error = float(np.clip(movement, 1e3 * gap, 1e7 * gap))
+
+        stalled = self._patience.exhausted(distance)
+        if stalled and gap < self._tolerance / 10:  # at the limit of rounding: let the check decide
+            self._error = min(self._error, self._tolerance)
+        stuck = stalled or overdone or largest(price) > _RUNAWAY_PRICE
+        return PathPoint(point, self._error, stuck, distance=distance)
+
+    def give(self) -> Floats:
+        """A slope of supply for each good, by which its balance gives far less than the tolerance.
+
+        Where any price above some level would clear a good, this brings the price down to that
+        level. Without it the price would grow without bound.
+        """
+        typical = self._volume[self._at_nodes].mean()  # free links may carry any flow in circles
+        return _GIVE * self._tolerance * max(float(typical), 1.0) / self._price_size

@@ -51,6 +51,8 @@ class Masking:
         if not self._roster or isinstance(asked, m.Roster):
             return m.Failure("secure aggregation needs exactly one roster, before all else")
         reply = self._inner(number, asked)
+        if isinstance(reply, m.Obligation) and not reply.possible:
+            return reply  # it ends the run, and holds no numbers
         if type(reply).__name__ not in SUMMABLE:
             raise Unfit(f"cannot mask an answer to {type(asked).__name__}")
         return self._mask(number, reply, self._roster)

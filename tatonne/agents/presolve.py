@@ -1,0 +1,50 @@
+"""Finds the variables that a participant's equalities hold at a bound.
+
+An interior-point search needs room inside every bound. A hydro plant with no water has none,
+although no single pair of bounds says so.
+"""
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import block_array, eye_array
+
+from tatonne.agents.problem import Problem
+from tatonne.agents.solver import Contradiction
+from tatonne.numerics.arrays import Floats
+
+_MAGNIFICATION = 1e6
+_NO_ROOM = 1e-3  # when magnified
+_FAR = 1e9  # bounds beyond this are passed over
+
+
+def implied_bounds(problem: Problem) -> tuple[Floats, Floats]:
+    """The bounds, closed where there is no room. Raises `Contradiction` if no choice is possible.
+
+    One linear program, after Freund, Roundy and Todd: the feasible set is magnified, and each bound
+    earns up to 1 for the room inside it. A bound with any room at all earns the whole of that.
+    """
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    bounds, size = np.append(lower, upper), len(lower)
+    near = np.flatnonzero(np.abs(bounds) < _FAR)
+    if not (len(problem.target) and len(near)):
+        return lower, upper
+
+    inward = block_array([[eye_array(size)], [-eye_array(size)]], format="csr")[near]
+    edge = np.append(lower, -upper)[near, None]
+    rows = block_array(
+        [[problem.equality, -problem.target[:, None], None], [-inward, edge, eye_array(len(near))]],
+        format="csr",
+    )
+    equalities = len(problem.target)
+    found = linprog(
+        np.append(np.zeros(size + 1), -np.ones(len(near))),
+        *(rows[equalities:], np.zeros(len(near))),
+        *(rows[:equalities], np.zeros(equalities)),
+        bounds=[(None, None)] * size + [(1, _MAGNIFICATION)] + [(0, 1)] * len(near),
+    )
+    if found.status == 2:
+        raise Contradiction
+    if found.status == 0:
+        held = near[found.x[size + 1 :] < _NO_ROOM]
+        lower[held % size] = upper[held % size] = bounds[held]
+    return lower, upper
