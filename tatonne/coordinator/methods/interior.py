@@ -105,10 +105,11 @@ class _Gauge:
     """Follows one attempt: the sizes of its prices and quantities, its error, and any stall."""
 
     def __init__(self, session: Session, patience: int) -> None:
+        market = session.market
         self._tolerance, self._patience = session.tolerance, Patience(patience)
         self._price = self._volume = self._price_size = np.zeros(session.network.goods)
         self._error = np.inf
-        self._at_nodes = session.market.goods_at(np.arange(len(session.market.nodes)))
+        self._at_nodes = np.arange(market.goods) % market.places < len(market.nodes)
 
     def read(self, point: Point, offers: Replies[m.SmoothedOffer], distance: float) -> PathPoint:
         """Where a bound is only just binding, the solution is as far off as the gap's square root.
@@ -119,7 +120,7 @@ class _Gauge:
         self._price_size = np.abs(price) + max(float(np.median(np.abs(price))), 1e-3)
         movement = max(
             np.inf if offers.summed else largest(volume - self._volume) / max(largest(volume), 1.0),
-            1e-2 * largest((price - self._price) / self._price_size),
+            1e-2 * largest(((price - self._price) / self._price_size)[self._at_nodes]),
         )
         gap = distance / turnover(price, volume)
         overdone = self._error < 1e-6 * self._tolerance  # and yet the final check has not passed
@@ -133,10 +134,11 @@ class _Gauge:
         return PathPoint(point, self._error, stuck, distance=distance)
 
     def give(self) -> Floats:
-        """A slope of supply for each good, by which its balance gives far less than the tolerance.
+        """A slope of supply for each node, by which its balance gives far less than the tolerance.
 
         Where any price above some level would clear a good, this brings the price down to that
         level. Without it the price would grow without bound.
         """
         typical = self._volume[self._at_nodes].mean()  # free links may carry any flow in circles
-        return _GIVE * self._tolerance * max(float(typical), 1.0) / self._price_size
+        slope = _GIVE * self._tolerance * max(float(typical), 1.0) / self._price_size
+        return np.where(self._at_nodes, slope, 0.0)
