@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from secant_method import secant
-from support import clear, command, prices
+from support import SMALL_CASES, clear, command, prices
 
 import tatonne
 
@@ -56,7 +56,8 @@ def test_the_storage_example_on_ray(capsys):
 
 
 def test_an_own_method_on_a_congested_grid():
-    scenario = tatonne.load("case39", elastic=True, seed=0)
+    scenario = tatonne.load(SMALL_CASES / "plain.m")
+    assert clear(scenario).flows["congested"].any()
     assert prices(clear(scenario, secant, step=0.001)) == pytest.approx(
         prices(clear(scenario)), abs=1e-4
     )
