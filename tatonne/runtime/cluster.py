@@ -23,8 +23,6 @@ def connect(address: str) -> None:
     host, port = _parse(address)
     local = host in ("127.0.0.1", "localhost")
     settings = SETTINGS | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if local else "1"}
-    # After TLS, gRPC logs an error at exit, since Ray leaves a channel open.
-    settings["GRPC_VERBOSITY"] = os.environ.get("GRPC_VERBOSITY", "NONE")
     with environment(settings | {"RAY_NUM_REDIS_GET_RETRIES": "3"}):
         _probe(host, port)
         import ray

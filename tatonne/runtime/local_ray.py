@@ -19,6 +19,8 @@ SETTINGS = {
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # would upload the working directory under `uv run`
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+    # At exit, gRPC reports the channels that Ray leaves open or closes late.
+    "GRPC_VERBOSITY": os.environ.get("GRPC_VERBOSITY", "NONE"),
 }
 OBJECT_STORE_BYTES = 200_000_000  # Ray would take 30% of the memory
 _LONGEST_FOLDER = 40  # Ray adds about 65 bytes, and a socket's path may have 107
