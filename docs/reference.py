@@ -42,7 +42,9 @@ def reference() -> str:
     for title, kind in parts.items():
         about = inspect.cleandoc(kind.__doc__)
         if 0 < len(kinds := getattr(kind, "kinds", ())) < len(get_args(schema.Kind)):
-            about += f" For {' and '.join(kinds)} markets."
+            about += f" For {', '.join(kinds)} markets."
+        if (since := getattr(kind, "since", 1)) > 1:
+            about += f" From version {since}."
         lines += ["", f"### {title}", "", about, ""]
         lines += ["| Name | Meaning | Unit | Default | Values |", "|---|---|---|---|---|"]
         lines += [describe(name, field) for name, field in fields_of(kind).items()]

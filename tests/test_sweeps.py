@@ -18,7 +18,7 @@ def test_compare(cli):
     rows = json.loads(cli("compare", "case9", "--runtime", "inline", "--json").out)["methods"]
     by_method = {row["method"]: row for row in rows}
     assert by_method["admm"]["rounds"] == clear("case9", "admm").rounds
-    assert [row["status"] for row in rows] == ["converged"] * 4 + ["refused"] * 2
+    assert [row["status"] for row in rows] == ["converged"] * 4 + ["refused"] * 2 + ["converged"]
     assert max(row["price_error"] for row in rows[:4]) < 1e-4
     text = cli("compare", "case5", "--runtime", "inline", "--methods", "interior,newton").out
     assert "converged" in text

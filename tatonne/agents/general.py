@@ -9,6 +9,7 @@ from tatonne.agents.participant import Participant
 from tatonne.agents.presolve import implied_bounds
 from tatonne.agents.problem import Conditions, Problem
 from tatonne.agents.program import Program
+from tatonne.agents.proposing import Proposer
 from tatonne.agents.solver import Contradiction, NoSolution, Solution, Solver
 from tatonne.errors import Unfit
 from tatonne.numerics.arrays import Floats, dot, largest
@@ -39,20 +40,22 @@ class GeneralParticipant(Participant):
             nothing = np.zeros_like(self._final_price)
             return m.Obligation(nothing, nothing, possible=False)
 
-    def best(self, price: Floats, penalty: float = 0.0, upper: Floats | None = None) -> Solution:
+    def best(
+        self, price: Floats, penalty: float = 0.0, bounds: tuple[Floats, Floats] | None = None
+    ) -> Solution:
         """The best response, with a penalty on leaving the present supply."""
         problem = self.problem
+        # Damped steps take the small terms of pumping as they stand: exact at a fixed point.
+        lagged = problem.asymmetry * (bool(penalty) and problem.surcharged)
         if not self._solver or self._solver[0] != penalty:
             damping = penalty * (problem.delivery.T @ problem.delivery)
-            hessian = problem.curvature - problem.cross_power + damping
-            self._solver = (penalty, Solver(hessian, problem.equality))
-        linear = problem.linear - problem.earning @ price
-        if problem.cross_power.nnz:  # taken as they stand, which is exact at a fixed point
-            linear += problem.cross_power @ self.x
+            curvature, skew = problem.curvature - lagged + damping, problem.asymmetry - lagged
+            self._solver = (penalty, Solver(curvature - skew, problem.equality, skew))
+        linear = problem.linear - problem.earning @ price + lagged @ self.x
         if penalty:
             linear -= penalty * ((problem.delivery @ self.x) @ problem.delivery)
-        upper = problem.upper if upper is None else upper
-        return self._solver[1].solve(linear, problem.target, problem.lower, upper)
+        lower, upper = bounds or (problem.lower, problem.upper)
+        return self._solver[1].solve(linear, problem.target, lower, upper)
 
     def take(self, solution: Solution) -> Floats:
         """Make this the present choice, and give its supply."""
@@ -78,6 +81,11 @@ class GeneralParticipant(Participant):
             lower, upper = (self.problem.whole(bound) for bound in self._bounds)
             self._searchable = Problem(replace(self.program, lower=lower, upper=upper))
         return _Search(self, self._searchable, start)
+
+    def proposer(self, first: m.Propose) -> Proposer:
+        from tatonne.agents.subproblem import Subproblem  # which is built of this class
+
+        return Subproblem(self, first.split_above)
 
     def confirm(self, price: Floats) -> m.Confirmation:
         """By weak duality, the regret at any multipliers bounds the true one from above."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Protocol
 
+from tatonne.agents.proposing import Proposer
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 
@@ -24,6 +25,7 @@ class Participant(ABC):
     """A company with private data. It remembers its last choice, which is its allocation."""
 
     _search: Search | None = None
+    _proposer: Proposer | None = None
 
     def answer(self, announcement: m.Announcement) -> m.Reply:
         """Reply to one announcement."""
@@ -40,6 +42,11 @@ class Participant(ABC):
                 return self.respond(price, wants_sensitivity)
             case m.DampedQuote(price, penalty):
                 return m.Offer(self.respond_damped(price, penalty))
+            case m.Propose():
+                self._proposer = self._proposer or self.proposer(announcement)
+                return self._proposer.propose(announcement)
+            case m.Mix() if self._proposer:
+                return self._proposer.mix(announcement)
             case m.Confirm(price):
                 return self.confirm(price)
             case m.AskObligation():
@@ -59,6 +66,10 @@ class Participant(ABC):
     @abstractmethod
     def centre(self, start: m.Centre) -> Search:
         """Begin an interior-point search."""
+
+    @abstractmethod
+    def proposer(self, first: m.Propose) -> Proposer:
+        """Begin to make proposals."""
 
     @abstractmethod
     def confirm(self, price: Floats) -> m.Confirmation:

@@ -32,7 +32,11 @@ class Problem:
         self.delivery = delivery[:, movable]
         self.base_supply = program.supply(fixed)
         self.earning = (delivery - program.surcharge.sparse())[:, movable].T.tocsr()
-        self.cross_power = cross_power[movable][:, movable]
+        self.cross_power = cross = cross_power[movable][:, movable]
+        self.surcharged = bool(len(program.surcharge.value))
+        skew = (cross - cross.T) / 2
+        self.asymmetry = cross if self.surcharged else skew * (abs(skew) > 1e-12 * abs(cross))
+        """A part of the curvature without which the rest is that of a convex objective."""
 
     def whole(self, x: Floats) -> Floats:
         """All of the program's variables."""

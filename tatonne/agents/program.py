@@ -18,9 +18,9 @@ class Program(Record):
           cost = constant + linear · x + ½ x · hessian · x + price · surcharge · x
 
     The participant acts as a price-taker whose marginal cost has one more term, market_power · x,
-    which nobody pays. For a Cournot firm that is the slope of demand times its sales. A firm that
-    pays a surcharge also moves the price of that, which adds cross_power · x. This last matrix is
-    not symmetric, and so belongs to no objective.
+    which nobody pays. For a Cournot firm that is the slope of demand times its sales. Cross-price
+    effects, and a firm's effect on the surcharge that it pays, add cross_power · x. This last
+    matrix need not be symmetric, and so belongs to no objective.
     """
 
     lower: Bounds
@@ -40,7 +40,7 @@ class Program(Record):
     consumption: Indices
     """The variables whose cost is negative utility."""
     has_utility: Flag
-    """False if some demand is fixed, and so has no valuation."""
+    """False if some demand has no valuation, being fixed or asymmetric."""
     units: tuple[Text, ...]
     output: Matrix
     stores: tuple[Text, ...]
@@ -51,7 +51,7 @@ class Program(Record):
     @property
     def separable(self) -> bool:
         """Whether each variable stands alone and is the supply of one good."""
-        coupling = (self.equality, self.surcharge, self.market_power)
+        coupling = (self.equality, self.surcharge, self.market_power, self.cross_power)
         return (
             not any(len(matrix.value) for matrix in coupling)
             and self.hessian.is_diagonal
@@ -66,7 +66,7 @@ class Program(Record):
     def disclose(self, x: Floats, surcharges: float = 0.0) -> Disclosure:
         """The cost, the utility and each unit's output."""
         costs = x * (self.linear + self.hessian @ x / 2) / self.inflation
-        utility = -float(costs[self.consumption].sum())
+        utility = -float((costs + x * (self.cross_power @ x) / 2)[self.consumption].sum())
         return Disclosure(
             supply=self.supply(x),
             cost=self.constant + float(np.delete(costs, self.consumption).sum()) + surcharges,

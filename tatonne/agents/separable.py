@@ -4,11 +4,13 @@ import numpy as np
 
 from tatonne.agents.participant import Participant
 from tatonne.agents.program import Program
+from tatonne.agents.proposing import Proposer, within_reach
 from tatonne.errors import Unfit
 from tatonne.numerics.arrays import Floats, sum_by
 from tatonne.numerics.barrier import Barrier
 from tatonne.numerics.bounds import regret, violation
 from tatonne.protocol import messages as m
+from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.sensitivity import Diagonal
 
 _LEAST_CURVATURE = 1e-14  # for a block with neither curvature nor bounds
@@ -60,6 +62,9 @@ class SeparableParticipant(Participant):
     def centre(self, start: m.Centre) -> "_Search":
         return _Search(self, start)
 
+    def proposer(self, first: m.Propose) -> Proposer:
+        return _Proposer(self)
+
     def confirm(self, price: Floats) -> m.Confirmation:
         return m.Confirmation(
             self.supply(self.output),
@@ -75,6 +80,27 @@ class SeparableParticipant(Participant):
         x = self._program.lower.copy()
         x[self._movable] = self.output
         return self._program.disclose(x)
+
+
+class _Proposer(Proposer):
+    """Each block is a part of its own."""
+
+    def __init__(self, owner: SeparableParticipant) -> None:
+        self._owner = owner
+        blocks, fixed = np.arange(len(owner.good)), owner.supply(np.zeros(len(owner.good)))
+        delivery = Matrix((len(fixed), len(blocks)), owner.good, blocks, np.ones(len(blocks)))
+        super().__init__(m.Outline(blocks, delivery, fixed, Matrix.zero(*delivery.shape)))
+
+    def choose(self, asked: m.Propose) -> m.Proposal:
+        owner = self._owner
+        wanted = (asked.price[owner.good] - owner.linear) / (owner.curvature + _LEAST_CURVATURE)
+        owner.output = np.clip(wanted, *within_reach(owner.lower, owner.upper, asked.reach))
+        marginal_cost = owner.linear + owner.curvature * owner.output
+        return m.Proposal(owner.output, marginal_cost, np.zeros(len(wanted)))
+
+    def adopt(self, choice: Floats) -> Floats:
+        self._owner.output = choice
+        return self._owner.supply(choice)
 
 
 class _Search:

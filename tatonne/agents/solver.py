@@ -8,9 +8,12 @@ import osqp
 from scipy.sparse import csc_matrix, eye_array, triu, vstack
 
 from tatonne.numerics.arrays import Floats, SparseMatrix, largest
+from tatonne.numerics.variational import Inequality, Unsolved
 
 _ACCURACY = 1e-10
 _MOST_ITERATIONS = 2000
+
+_Found = tuple[Floats, Floats, bool]  # x, the multipliers, and whether they are accurate
 
 
 class NoSolution(Exception):
@@ -34,10 +37,15 @@ class Solver:
     """Minimises ½ x · hessian · x + linear · x, with equality · x = target and bounds.
 
     OSQP starts from the last solution. Where it is slow, as at a near tie between linear costs,
-    Clarabel takes over.
+    Clarabel takes over. With `asymmetry` added to the hessian there is nothing to minimise, and
+    that solution only shows that the limits can hold, and the size of x.
     """
 
-    def __init__(self, hessian: SparseMatrix, equality: SparseMatrix) -> None:
+    def __init__(
+        self, hessian: SparseMatrix, equality: SparseMatrix, asymmetry: SparseMatrix | None = None
+    ) -> None:
+        self._is_asymmetric = asymmetry is not None and bool(asymmetry.count_nonzero())
+        self._curvature = hessian + asymmetry if self._is_asymmetric else hessian
         self._hessian = csc_matrix(triu(hessian))
         self._equalities = equality.shape[0]
         self._rows = vstack([equality, eye_array(hessian.shape[0])], format="csr")
@@ -50,10 +58,18 @@ class Solver:
                 raise Contradiction
             return Solution(linear, np.zeros(len(target)), linear)
         low, high = np.append(target, lower), np.append(target, upper)
-        x, y = self._by_osqp(linear, low, high) or self._by_clarabel(linear, low, high)
-        return Solution(np.clip(x, lower, upper), -y[: self._equalities], y[self._equalities :])
+        x, y, accurate = self._by_osqp(linear, low, high) or self._by_clarabel(linear, low, high)
+        value, bound_value = -y[: self._equalities], y[self._equalities :]
+        if self._is_asymmetric or not accurate:
+            rows = self._rows[: self._equalities]
+            problem = Inequality(self._curvature, linear, rows, rows.T, target, lower, upper)
+            try:
+                x, value, bound_value = problem.solve(typical=max(largest(x), 1.0))
+            except Unsolved as error:
+                raise NoSolution(f"its own problem {error}") from None
+        return Solution(np.clip(x, lower, upper), value, bound_value)
 
-    def _by_osqp(self, linear: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
+    def _by_osqp(self, linear: Floats, low: Floats, high: Floats) -> _Found | None:
         if self._osqp:
             self._osqp.update(q=linear, l=low, u=high)
         else:
@@ -71,9 +87,9 @@ class Solver:
         if found.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             raise KeyboardInterrupt  # OSQP takes Ctrl-C for itself
         solved = found.info.status_val == osqp.SolverStatus.OSQP_SOLVED
-        return (found.x.copy(), found.y.copy()) if solved else None
+        return (found.x.copy(), found.y.copy(), True) if solved else None
 
-    def _by_clarabel(self, linear: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def _by_clarabel(self, linear: Floats, low: Floats, high: Floats) -> _Found:
         equal = low == high
         below, above = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
         settings = clarabel.DefaultSettings()
@@ -91,7 +107,7 @@ class Solver:
         ).solve()
         if found.status == clarabel.SolverStatus.PrimalInfeasible:
             raise Contradiction
-        if "Infeasible" in str(found.status) or not max(found.r_prim, found.r_dual) < 1e-6:
+        if "Infeasible" in str(found.status) or not np.isfinite([*found.x, *found.z]).all():
             raise NoSolution(f"its own problem ended as {found.status}")
 
         x, y = np.array(found.x), np.zeros(len(low))
@@ -99,7 +115,7 @@ class Solver:
         y[above] -= at_lower
         if self._osqp:
             self._osqp.warm_start(x=x, y=y)
-        return x, y
+        return x, y, max(found.r_prim, found.r_dual) < 1e-6
 
 
 def _narrow(matrix: SparseMatrix) -> SparseMatrix:

@@ -25,7 +25,7 @@ class Supplier(GeneralParticipant):
                 upper = self.problem.upper.copy()
                 flows = self._first_flow + capped - self._markets
                 upper[flows] = cap
-                solution = self.best(price, upper=upper)
+                solution = self.best(price, bounds=(self.problem.lower, upper))
                 cap_value = np.zeros(len(price))
                 cap_value[capped] = solution.bound_value[flows]
                 return m.CappedOffer(self.take(solution), cap_value)

@@ -28,4 +28,4 @@ def list_all(as_json: Json = False) -> None:
         print(title, *(f"  {line}" for line in lines), "", sep="\n")
     print("Methods")
     for name, method in METHODS.items():
-        print(f"  {name:<12} {method.summary}")
+        print(f"  {name:<14} {method.summary}")

@@ -70,6 +70,24 @@ def method_choice(
     variant: Annotated[
         int | None, Option(metavar="1|2|3", help="auction: how transport is priced.  [default: 3]")
     ] = None,
+    form: Annotated[
+        str | None, Option(metavar="NAME", help="dantzig-wolfe: modified (default) or standard.")
+    ] = None,
+    master: Annotated[
+        str | None,
+        Option(metavar="NAME", help="dantzig-wolfe: exact (default), symmetrised or pies."),
+    ] = None,
+    drop_after: Annotated[
+        int | None,
+        Option(metavar="N", help="dantzig-wolfe: drop idle columns; 0 never.  [default: 10]"),
+    ] = None,
+    split_above: Annotated[
+        int | None,
+        Option(metavar="N", help="dantzig-wolfe: the largest part kept whole.  [default: 30]"),
+    ] = None,
+    artificial_cost: Annotated[
+        float | None, Option(metavar="X", help="dantzig-wolfe: the first big M.  [default: 1000]")
+    ] = None,
 ) -> Keywords:
     """For `clear`: the method and its options."""
     return {name: value for name, value in locals().items() if value is not None}

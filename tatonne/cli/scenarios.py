@@ -14,7 +14,8 @@ from tatonne.cli.run import ScenarioName
 
 def init(
     kind: Annotated[
-        str, Argument(help="grid, gas or hydrothermal; or a built-in like gas13, to edit.")
+        str,
+        Argument(help="grid, gas, hydrothermal, time-of-use or regions; or a built-in."),
     ],
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")],
 ) -> None:

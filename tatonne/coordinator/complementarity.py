@@ -1,15 +1,17 @@
 """Line limits as complementarity conditions: 0 ≤ multiplier ⊥ slack ≥ 0."""
 
 import numpy as np
+from scipy.sparse import diags_array
 
 from tatonne.coordinator.network import Network
-from tatonne.numerics.arrays import Floats, sum_by
+from tatonne.numerics.arrays import Floats, SparseMatrix, sum_by
 
 
 class Limits:
     """The finite line limits, one entry for each side of a line."""
 
     def __init__(self, network: Network) -> None:
+        self._flow = network.flow
         bounds = np.stack([network.lower, network.upper])
         side, self.line = np.nonzero(np.isfinite(bounds))
         self.sign = np.where(side, 1.0, -1.0)
@@ -23,6 +25,10 @@ class Limits:
     def slack(self, flows: Floats) -> Floats:
         """The room left under each limit."""
         return self.sign * (self._bound - flows[self.line])
+
+    def rows(self) -> SparseMatrix:
+        """How the network's variables use up each limit's slack."""
+        return diags_array(self.sign) @ self._flow[self.line]
 
     def by_line(self, values: Floats) -> Floats:
         """Add up the two sides of each line."""

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.network import Network
-from tatonne.numerics.arrays import Floats, Ints
+from tatonne.numerics.arrays import Floats, Ints, sum_by
 from tatonne.protocol.fields import Indices, Record, Table, Vector
 
 
@@ -66,11 +66,20 @@ class SinglePrice(Record):
 
 
 @dataclass(frozen=True)
+class Blocks(Record):
+    """Sets of periods, each of which has one price for consumers at each node."""
+
+    names: tuple[str, ...] = ()
+    of_period: Indices = field(default_factory=_none)
+
+
+@dataclass(frozen=True)
 class Market(Record):
     """The goods, the grid and who trades what.
 
     Each period has one good for each place: the nodes, then the links or the hub. A good is
-    measured as a rate times its period's hours, so that its price is per MWh.
+    measured as a rate times its period's hours, so that its price is per MWh. Where there are
+    blocks, their goods follow: those are energy, and the periods' goods are then its transmission.
     """
 
     nodes: tuple[str, ...]
@@ -82,6 +91,7 @@ class Market(Record):
     demand_slope: Table | None = None
     """For each node and period, the slope of inverse demand that a Cournot firm there faces."""
     listings: tuple[Listing, ...] = ()
+    blocks: Blocks = field(default_factory=Blocks)
 
     @property
     def places(self) -> int:
@@ -89,9 +99,21 @@ class Market(Record):
         return len(self.nodes) + len(self.links.names) + bool(self.single_price)
 
     @property
+    def times(self) -> tuple[str, ...]:
+        """The periods, then the blocks."""
+        return self.periods + self.blocks.names
+
+    @property
+    def durations(self) -> Floats:
+        """The hours of each of the `times`."""
+        blocks = len(self.blocks.names)
+        in_blocks = sum_by(self.blocks.of_period, self.hours, blocks) if blocks else np.zeros(0)
+        return np.append(self.hours, in_blocks)
+
+    @property
     def goods(self) -> int:
         """The number of goods."""
-        return self.places * len(self.periods)
+        return self.places * len(self.times)
 
     @property
     def hub(self) -> int:
@@ -114,6 +136,11 @@ class Market(Record):
         """The goods of these places, with one more axis for the periods."""
         return np.asarray(places, np.intp)[..., None] + self.places * np.arange(len(self.periods))
 
+    def locate(self, goods: Ints) -> tuple[Ints, Ints]:
+        """The time and the place of each of these goods."""
+        time, place = np.divmod(goods, self.places)
+        return time, place
+
     def traders(self) -> Floats:
         """For each good, how many participants could change their supply of it."""
         count = np.zeros(self.goods)
@@ -129,19 +156,29 @@ class Market(Record):
             if place < len(self.nodes)
             else self.other_places[place - len(self.nodes)]
         )
-        return f"{where} in period {self.periods[period]}" if len(self.periods) > 1 else where
+        return f"{where} in period {self.times[period]}" if len(self.times) > 1 else where
 
     def network(self) -> Network:
         """The equations that link the goods."""
         network = self.grid.network(self.places).repeated(self.hours)
-        if not self.single_price:
-            return network
+        if self.blocks.names:
+            return self._with_blocks(network)
+        return self._with_hub(network, self.single_price) if self.single_price else network
+
+    def _with_blocks(self, network: Network) -> Network:
+        """Only differences of fees matter within a block, so their mean at the first node is held
+        at zero, by a variable that withdraws there. It ends at zero, since each firm balances."""
+        block, blocks = self.blocks.of_period, len(self.blocks.names)
+        share = self.hours / self.durations[len(self.periods) + block]
+        level = csr_array((share, (self.goods_at(0), block)), (self.goods, blocks))
+        return network.widened(self.goods).with_free(level)
+
+    def _with_hub(self, network: Network, demand: SinglePrice) -> Network:
         periods = len(self.periods)
-        share = np.vstack([self.single_price.share, np.full(periods, -1.0)])
-        offset = np.vstack([self.single_price.offset * self.hours, np.zeros(periods)])
+        share = np.vstack([demand.share, np.full(periods, -1.0)])
+        offset = np.vstack([demand.offset * self.hours, np.zeros(periods)])
         good = np.arange(self.goods)
         to_hub = csr_array((share.T.ravel(), (good, good // self.places)))
         to_hub.eliminate_zeros()
         network = replace(network, base_withdrawal=network.base_withdrawal + offset.T.ravel())
-        unbounded = np.full(periods, np.inf)
-        return network.extended(to_hub, -unbounded, unbounded, cost=np.zeros(periods))
+        return network.with_free(to_hub)

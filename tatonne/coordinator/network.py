@@ -73,6 +73,20 @@ class Network:
             cost=np.append(self.cost, cost),
         )
 
+    def with_free(self, withdrawal: SparseMatrix) -> "Network":
+        """This network with more variables, which have neither costs nor limits."""
+        unbounded = np.full(withdrawal.shape[1], np.inf)
+        return self.extended(withdrawal, -unbounded, unbounded, cost=np.zeros(len(unbounded)))
+
+    def widened(self, goods: int) -> "Network":
+        """This network in a market of this many goods. It does not carry the later ones."""
+        idle = csr_array((goods - self.goods, len(self.anchor)))
+        return replace(
+            self,
+            withdrawal=vstack([self.withdrawal, idle], format="csr"),
+            base_withdrawal=np.append(self.base_withdrawal, np.zeros(idle.shape[0])),
+        )
+
     def at_rest(self) -> "Point":
         """The point at which all prices and variables are zero."""
         sizes = (self.goods, len(self.anchor), len(self.law_target), len(self.base_flow))

@@ -28,7 +28,7 @@ class Projection:
             [
                 [network.withdrawal, -corrections],
                 [network.law, None],
-                [diags_array(limits.sign) @ network.flow[limits.line], None],
+                [limits.rows(), None],
             ],
             format="csc",
         )

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
+from tatonne.coordinator.complementarity import Limits
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.interior import follow_path
 from tatonne.coordinator.network import Network
@@ -43,14 +44,13 @@ class Shortfall:
 
 def network_is_consistent(network: Network) -> bool:
     """Whether any injections at all would keep the network within its limits."""
-    below, above = np.isfinite(network.upper), np.isfinite(network.lower)
-    room = np.append(
-        (network.upper - network.base_flow)[below], (network.base_flow - network.lower)[above]
-    )
+    limits = Limits(network)
+    room = limits.slack(network.base_flow)
     if (room >= 0).all() and not network.law_target.any():
         return True
-    limits = vstack([network.flow[below], -network.flow[above]])
-    program = linprog(network.cost, limits, room, network.law, network.law_target, (None, None))
+    program = linprog(
+        network.cost, limits.rows(), room, network.law, network.law_target, (None, None)
+    )
     return bool(program.status != 2)
 
 

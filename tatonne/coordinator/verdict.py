@@ -41,7 +41,10 @@ class Check:
 
 
 def turnover(price: Floats, volume: Floats) -> float:
-    """The money that changes hands. Floors keep it a usable scale where goods are free."""
+    """The money that changes hands. Floors keep it a usable scale where goods are free, and
+    where, as between regions that serve themselves, nothing is traded."""
+    if largest(volume) < 1e-6:
+        return max(largest(price), 1e-3)
     return max(dot(np.maximum(np.abs(price), 1e-3), volume), 1e-3)
 
 

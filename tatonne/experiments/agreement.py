@@ -42,7 +42,8 @@ def agreement(scenario: Scenario, result: Result, central: Central) -> Agreement
     if disclosed := result._disclosed:
         # An imbalance is taken to be settled at the equilibrium prices.
         net_cost = sum(each.cost - each.utility for each in central.disclosures)
-        found["welfare_loss"] = disclosed.net_cost - net_cost - dot(central.price, disclosed.excess)
+        loss = disclosed.net_cost - net_cost - dot(central.price, disclosed.excess)
+        found["welfare_loss"] = loss if central.has_welfare else None
         found["imbalance"] = largest(disclosed.excess)
         paid, profits = tables.paid(scenario.market, central.price), result.participants["profit"]
         found["profit_change"] = {

@@ -25,7 +25,7 @@ from tatonne.scenarios.scenario import Scenario
 
 _STATUS = {cp.OPTIMAL: "converged", cp.INFEASIBLE: "infeasible"}
 _BASE = 100.0
-_MOST_PASSES = 100
+_MOST_PASSES = 300
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class Central:
     price: Floats | None = None
     disclosures: tuple[Disclosure, ...] = ()
     seconds: float | None = None
+    choices: tuple[Floats, ...] = ()
+    has_welfare: bool = True
+    """False where demand is asymmetric, and so is the gradient of no utility."""
 
 
 def solve_centrally(scenario: Scenario) -> Central:
@@ -63,7 +66,7 @@ def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
     objective = cp.Minimize(sum(each.objective for each in choices))
     problem = cp.Problem(objective, [balance, *constraints])
 
-    seconds = 0.0
+    seconds, share, last_error = 0.0, 1.0, np.inf
     for _ in range(_MOST_PASSES):
         try:
             with warnings.catch_warnings():
@@ -78,12 +81,17 @@ def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
         if balance.dual_value is None or status == "infeasible":
             return Central(status, seconds=seconds)
         price = np.atleast_1d(balance.dual_value)
-        if max(each.catch_up(price) for each in choices) <= 1e-8 * largest(price):
+        if (error := max(each.catch_up(price, share) for each in choices)) <= 1e-8 * largest(price):
             break
+        if error > last_error:  # strong asymmetry makes full steps spiral outwards
+            share = max(0.7 * share, 0.1)
+        last_error = error
     else:
         status = "stalled"
     disclosures = tuple(each.disclose(price) for each in choices)
-    return Central(status, sum(each.cost for each in disclosures), price, disclosures, seconds)
+    cost, made = sum(each.cost for each in disclosures), tuple(each.made() for each in choices)
+    has_welfare = all(each.has_welfare for each in choices)
+    return Central(status, cost, price, disclosures, seconds, made, has_welfare)
 
 
 def program_of(private: Private | Remote) -> Program | None:
@@ -98,42 +106,46 @@ def program_of(private: Private | Remote) -> Program | None:
 class _Choice:
     """A participant's variables and objective. Fixed variables are constants.
 
-    Pumping makes marginal costs depend on prices and on each other in a way that no objective
-    gives. Those terms are taken from the last solve, until they no longer change.
+    Pumping and asymmetric demand make marginal costs depend on prices and on each other in a way
+    that no objective gives. Those terms are taken from the last solve, until they no longer change.
     """
 
     def __init__(self, program: Program, goods: Ints, constraints: list[Any]) -> None:
         self.goods, self._program = goods, program
         self._problem = problem = Problem(program)
         self._x = cp.Constant(problem.whole(np.zeros(len(problem.lower))) / _BASE)
+        self.has_welfare = problem.surcharged or not problem.asymmetry.count_nonzero()
         self.objective, self._lagged = cp.Constant(0.0), None
         if len(problem.lower):
             x = _bounded(problem.lower, problem.upper, constraints)
             self._x += selection(np.flatnonzero(problem.movable), self._x.size).T @ x
             self.objective = problem.linear @ x
-            if (curvature := problem.curvature - problem.cross_power).count_nonzero():
+            if (curvature := problem.curvature - problem.asymmetry).count_nonzero():
                 self.objective += cp.quad_form(x, _BASE / 2 * curvature, assume_PSD=True)
-            if len(program.surcharge.value):
+            if len(program.surcharge.value) or problem.asymmetry.nnz:
                 self._lagged = cp.Parameter(x.size, value=np.zeros(x.size))
                 self.objective += self._lagged @ x
         if len(program.target):
             constraints.append(program.equality.sparse() @ self._x == program.target / _BASE)
         self.supply = program.delivery.sparse() @ self._x + program.base_supply / _BASE
 
-    def catch_up(self, price: Floats) -> float:
-        """Bring the lagged terms up to date, and say by how much they changed."""
+    def catch_up(self, price: Floats, share: float) -> float:
+        """Make up this share of the lagged terms' error, and give its size."""
         if self._lagged is None:
             return 0.0
         problem, before = self._problem, self._lagged.value
         surcharge = (price[self.goods] @ self._program.surcharge.sparse())[problem.movable]
-        self._lagged.value = surcharge + problem.cross_power @ (
-            _BASE * self._x.value[problem.movable]
-        )
-        return largest(self._lagged.value - before)
+        error = surcharge + problem.asymmetry @ self.made()[problem.movable] - before
+        self._lagged.value = before + share * error
+        return largest(error)
+
+    def made(self) -> Floats:
+        """All of the program's variables."""
+        return _BASE * self._x.value
 
     def disclose(self, price: Floats) -> Disclosure:
         """What the participant would disclose."""
-        x = _BASE * self._x.value
+        x = self.made()
         return self._program.disclose(x, dot(price[self.goods], self._program.surcharge @ x))
 
 
@@ -146,6 +158,11 @@ def _carried(market: Market, constraints: list[Any]) -> Any:
             taken = taken + cp.Variable() * np.append(spread.share[:, period], -1.0)
             taken += hours * np.append(spread.offset[:, period], 0.0) / _BASE
         periods.append(taken)
+    if blocks := market.blocks.names:  # a block's fees average zero at the first node
+        level, first = cp.Variable(len(blocks)), np.eye(market.places)[0]
+        for period, block in enumerate(market.blocks.of_period):
+            periods[period] = periods[period] + level[block] * market.hours[period] * first
+        periods.append(np.zeros(len(blocks) * market.places))
     return cp.hstack(periods)
 
 

@@ -24,3 +24,9 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
 def dot(left: Floats, right: Floats) -> float:
     """The inner product, with the same last bit however many threads BLAS has in this process."""
     return float((left * right).sum())
+
+
+def grouped(group: Ints) -> list[Ints]:
+    """The members of each group, for groups that are numbered from 0."""
+    members = np.argsort(group, kind="stable")
+    return np.split(members, np.cumsum(np.bincount(group))[:-1]) if len(group) else []

@@ -1,7 +1,7 @@
 """Small helpers on sparse matrices and graphs."""
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from tatonne.numerics.arrays import Bools, Floats, Ints, SparseMatrix
@@ -17,6 +17,14 @@ def islands(start: Ints, end: Ints, nodes: int) -> Ints:
     """A number for each node, shared by the nodes that these edges connect."""
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(nodes, nodes))
     return connected_components(graph, directed=False)[1]
+
+
+def linked(*matrices: SparseMatrix) -> Ints:
+    """A number for each column, from 0 up, shared by the columns that any row joins."""
+    rows, columns = (whole := vstack(matrices)).shape
+    row, column = whole.nonzero()
+    island = islands(columns + row, column, columns + rows)[:columns]
+    return np.unique(island, return_inverse=True)[1]
 
 
 def cheapest_paths(start: Ints, end: Ints, nodes: int, origins: Ints, cost: Floats) -> Floats:

@@ -35,6 +35,11 @@ class Matrix(Record):
             entries.data.astype(np.float64),
         )
 
+    @classmethod
+    def zero(cls, rows: int, columns: int) -> "Matrix":
+        """A matrix without entries."""
+        return cls((rows, columns), np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
+
     def sparse(self) -> SparseMatrix:
         """The matrix as a SciPy CSR array."""
         from scipy.sparse import csr_array  # late, so that simple actors never load SciPy

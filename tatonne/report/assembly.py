@@ -36,6 +36,7 @@ def findings(
             cost = sum(each.cost for each in everyone)
             welfare = -net_cost if all(each.valued for each in everyone) else None
 
+    price = outcome.point.price if outcome.point else np.zeros(0)
     errors = asdict(outcome.check) if outcome.check else {}
     return {
         "status": str(outcome.status),
@@ -43,7 +44,8 @@ def findings(
         "cost": cost,
         "welfare": welfare,
         "errors": {name: size if isfinite(size) else None for name, size in errors.items()} or None,
-        "prices": tables.prices(market, outcome.point.price if outcome.point else np.zeros(0)),
+        "prices": tables.prices(market, price),
+        "fees": tables.fees(market, price),
         "dispatch": tables.dispatch(market, outcome),
         "units": tables.units(market, disclosures),
         "flows": flows(market, outcome, disclosures),

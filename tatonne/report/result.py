@@ -60,6 +60,7 @@ class Result:
     participants: pd.DataFrame
     history: pd.DataFrame
     contributors: pd.DataFrame
+    fees: pd.DataFrame
     _disclosed: Disclosed | None
 
     def __repr__(self) -> str:

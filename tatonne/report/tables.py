@@ -9,24 +9,34 @@ import pandas as pd
 
 from tatonne.coordinator.loop import Outcome, Progress
 from tatonne.coordinator.market import Market
-from tatonne.numerics.arrays import Floats, Ints, dot
+from tatonne.numerics.arrays import Bools, Floats, Ints, dot
 from tatonne.protocol.messages import Disclosure
 
 
 def prices(market: Market, price: Floats) -> pd.DataFrame:
-    """The price at each node. A gas network's nodes have one only where somebody trades."""
-    goods = _at_nodes(market, np.arange(len(price)))
-    if market.links.names:
+    """The price of energy at each node. Off a grid, there is one only where somebody trades."""
+    goods = np.flatnonzero(_is_energy(market, np.arange(len(price))))
+    if (
+        market.links.names
+        or market.blocks.names
+        or any(each.kind == "region" for each in market.listings)
+    ):
         goods = np.intersect1d(goods, np.concatenate([each.goods for each in market.listings]))
     settled = paid(market, price)
     table = places(market, goods).assign(price=settled[goods])
     return table.assign(congestion=(price - settled)[goods]) if market.single_price else table
 
 
+def fees(market: Market, price: Floats) -> pd.DataFrame:
+    """The wheeling fees of a time-of-use market."""
+    goods = np.flatnonzero(~_is_energy(market, np.arange(len(price))) & bool(market.blocks.names))
+    return places(market, goods).assign(fee=price[goods])
+
+
 def dispatch(market: Market, outcome: Outcome) -> pd.DataFrame:
     """Each participant's net supply at each node where it trades."""
     names, goods, supply = _trades(market, outcome)
-    at_node = goods % market.places < len(market.nodes)
+    at_node = _is_energy(market, goods)
     if market.single_price:
         at_node |= supply != 0  # demand, which buys at the hub
     goods = goods[at_node]
@@ -109,17 +119,19 @@ def paid(market: Market, price: Floats) -> Floats:
     return np.repeat(price[market.hub :: market.places], market.places)
 
 
-def _at_nodes(market: Market, goods: Ints) -> Ints:
-    return goods[goods % market.places < len(market.nodes)]
+def _is_energy(market: Market, goods: Ints) -> Bools:
+    """Whether each good is energy at a node, and not transport or the hub's."""
+    time, place = market.locate(goods)
+    return time >= len(market.periods) if market.blocks.names else place < len(market.nodes)
 
 
 def _hours(market: Market, goods: Ints) -> Floats:
-    return market.hours[goods // market.places]
+    return market.durations[market.locate(goods)[0]]
 
 
 def places(market: Market, goods: Ints) -> pd.DataFrame:
     """The node, period and state of each of these goods."""
-    period, place = np.divmod(goods, market.places)
+    period, place = market.locate(goods)
     names = np.array([*market.nodes, *market.other_places], object)
-    periods = np.array(market.periods, dtype=object)
+    periods = np.array(market.times, dtype=object)
     return pd.DataFrame({"node": names[place], "period": periods[period], "state": "1"})

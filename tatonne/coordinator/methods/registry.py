@@ -10,6 +10,7 @@ from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.admm import Admm
 from tatonne.coordinator.methods.auction import Auction
 from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.methods.dantzig_wolfe import DantzigWolfe
 from tatonne.coordinator.methods.interior import Interior
 from tatonne.coordinator.methods.newton import Newton
 from tatonne.coordinator.methods.own import OwnMethod, Rule
@@ -19,7 +20,8 @@ from tatonne.errors import InputError, Unfit, suggestion
 from tatonne.plugins import resolve
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Interior, Newton, Subgradient, Admm, Auction, Proximal)
+    method.name: method
+    for method in (Interior, Newton, Subgradient, Admm, Auction, Proximal, DantzigWolfe)
 }
 
 

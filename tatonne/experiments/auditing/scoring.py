@@ -13,6 +13,7 @@ from tatonne.agents.private import Private
 from tatonne.conditions import Setup
 from tatonne.errors import InputError, suggestion
 from tatonne.experiments.auditing.estimator import Estimate, Suspect
+from tatonne.experiments.auditing.proposals import suspect
 from tatonne.experiments.auditing.truth import true_units
 from tatonne.experiments.auditing.view import Rounds, read_rounds, sightings
 from tatonne.experiments.central import program_of, solve_centrally
@@ -69,7 +70,7 @@ def audit(
         asked = {n: each for n, each in asked.items() if isinstance(each.get(0), m.Confirm)}
     seen = sightings(market, asked, replies, own)
     suspects = {
-        k: Suspect(market, listing, seen[k])
+        k: suspect(market, listing, seen[k])
         for k, listing in enumerate(market.listings)
         if k not in members
     }
@@ -107,27 +108,27 @@ def _score(
             f"{scenario.name}: an audit needs a central solution, which is {central.status}"
         )
     truth: dict[tuple[int, int], Estimate] = {}
-    for k, suspect in suspects.items():
+    for k, each in suspects.items():
         program = program_of(scenario.private[k])
         assert program
-        units = true_units(market, market.listings[k], program, central.disclosures[k].supply)
-        truth |= {(k, site): units[site] for site in suspect.sites if site in units}
+        units = true_units(market, market.listings[k], program, central.choices[k])
+        truth |= {(k, site): units[site] for site in each.sites if site in units}
     scored = {k: suspects[k] for k, _ in truth}
 
     def table(estimate: Any) -> pd.DataFrame:
         found = {
-            (k, site): each
-            for k, suspect in scored.items()
-            for site, each in zip(suspect.sites, estimate(suspect), strict=True)
+            (k, site): found
+            for k, each in scored.items()
+            for site, found in zip(each.sites, estimate(each), strict=True)
         }
         return _values(found[key] for key in truth)
 
     true = _values(truth.values())
     stages = {
-        f"round {n}": table(lambda suspect, n=n: suspect.estimates(n, with_outcome=False))
+        f"round {n}": table(lambda each, n=n: each.estimates(n, with_outcome=False))
         for n in checkpoints
     }
-    stages["with the outcome"] = table(lambda suspect: suspect.estimates(np.inf, with_outcome=True))
+    stages["with the outcome"] = table(lambda each: each.estimates(np.inf, with_outcome=True))
     stages["baseline"] = table(Suspect.baseline)
     learned = pd.DataFrame([{"seen": name, **_shares(true, each)} for name, each in stages.items()])
 

@@ -73,6 +73,14 @@ def add_plant(builder: Builder, public: Public, own: Holdings) -> list[Injection
     return injections
 
 
+def add_balance(builder: Builder, injections: list[Injection]) -> None:
+    """At each of their nodes and in each period, the injections add up to nothing."""
+    nodes = np.unique(np.concatenate([each.node for each in injections]))
+    rows = builder.equalities(np.zeros((len(nodes), injections[0].variable.shape[1])))
+    for each in injections:
+        builder.add("equality", rows[np.searchsorted(nodes, each.node)], each.variable, each.sign)
+
+
 def add_market_power(
     builder: Builder, public: Public, firm: s.Participant, sales: list[Injection]
 ) -> None:

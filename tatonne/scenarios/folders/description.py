@@ -59,7 +59,9 @@ class Description:
             faulty = {detail["loc"][0] for detail in error.errors()}
             if not faulty & {"kind", "case"}:
                 sound = {key: value for key, value in values.items() if key not in faulty}
-                self.settings = Settings.model_validate(sound | {"format_version": 1})
+                self.settings = Settings.model_validate(
+                    {"format_version": schema.FORMAT_VERSION} | sound
+                )
 
     def take_table(self, name: str, raw: RawTable) -> None:
         """Check a table's columns and rows."""

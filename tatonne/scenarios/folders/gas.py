@@ -13,7 +13,13 @@ from tatonne.agents.roles import Shipping, Topology
 from tatonne.numerics.arrays import Bools, Ints
 from tatonne.numerics.sparse import reachable
 from tatonne.scenarios.builder import Builder, Company
-from tatonne.scenarios.folders.companies import Public, Unbuildable, add_market_power, add_plant
+from tatonne.scenarios.folders.companies import (
+    Public,
+    Unbuildable,
+    add_balance,
+    add_market_power,
+    add_plant,
+)
 from tatonne.scenarios.folders.holdings import Holdings
 from tatonne.scenarios.units import Injection
 
@@ -55,7 +61,7 @@ def supplier(public: Public, own: Holdings) -> Company:
     flow = builder.variables(np.zeros((len(links), len(market.hours))), np.inf)
     builder.add("delivery", market.goods_at(nodes + links), flow, -1.0)
     carried = [Injection(start[links], flow, -1.0), Injection(end[links], flow)]
-    _balance(builder, [*plant, *carried, replace(sales, sign=-1.0)])
+    add_balance(builder, [*plant, *carried, replace(sales, sign=-1.0)])
     listing, private = builder.company(firm.name, "supplier")
     if len(market.hours) == 1:
         by_pairs = _by_pairs(public, own, origins, markets, reach[:, markets])
@@ -68,8 +74,8 @@ def _by_pairs(public: Public, own: Holdings, origins: Ints, markets: Ints, reach
     builder, plant, sales = _producing_and_selling(public, own, markets)
     shipped = builder.variables(0.0, np.where(reach, np.inf, 0.0)).reshape(-1, 1)
     builder.add("delivery", public.market.goods + np.arange(len(shipped))[:, None], shipped, -1.0)
-    _balance(builder, [*plant, Injection(np.repeat(origins, len(markets)), shipped, -1.0)])
-    _balance(
+    add_balance(builder, [*plant, Injection(np.repeat(origins, len(markets)), shipped, -1.0)])
+    add_balance(
         builder, [Injection(np.tile(markets, len(origins)), shipped), replace(sales, sign=-1.0)]
     )
     return builder.program()[0]
@@ -88,11 +94,3 @@ def _producing_and_selling(
     builder.add("delivery", market.goods_at(markets), sales.variable)
     add_market_power(builder, public, own.participant, [sales])
     return builder, plant, sales
-
-
-def _balance(builder: Builder, injections: list[Injection]) -> None:
-    """At each of their nodes and in each period, the injections add up to nothing."""
-    nodes = np.unique(np.concatenate([each.node for each in injections]))
-    rows = builder.equalities(np.zeros((len(nodes), injections[0].variable.shape[1])))
-    for each in injections:
-        builder.add("equality", rows[np.searchsorted(nodes, each.node)], each.variable, each.sign)

@@ -27,6 +27,8 @@ class Holdings:
     hydro: list[s.Hydro] = field(default_factory=list)
     links: list[s.Link] = field(default_factory=list)
     contracts: list[s.Contract] = field(default_factory=list)
+    demand_curves: list[s.Curve] = field(default_factory=list)
+    routes: list[s.Route] = field(default_factory=list)
 
 
 class Sorter:
@@ -54,7 +56,7 @@ class Sorter:
             series[demand.owner, demand.node].append(demand)
         for (owner, _), rows in series.items():
             self.holdings[owner].loads.append(self._load(rows, least_demand))
-        for table in ("storage", "hydro", "links", "contracts"):
+        for table in ("storage", "hydro", "links", "contracts", "demand_curves", "routes"):
             for owned in described.tables.get(table, ()):
                 getattr(self.holdings[owned.owner], table).append(owned)
 
@@ -96,7 +98,7 @@ class Sorter:
                 block = _demand_block(demand, *anchor, least)
                 role = "demand" if block[3] else "fixed demand"
                 load = Unit(f"load{bus}", node, steady([block]), role)  # type: ignore[arg-type]
-                loads.append(load.scaled(self._factors(settings.profile)))
+                loads.append(load.scaled(self.factors(settings.profile)))
             if shunt:
                 loads.append(Unit(f"shunt{bus}", node, steady([(-shunt, -shunt, 0, 0)]), "demand"))
         return loads
@@ -113,12 +115,13 @@ class Sorter:
                 block = (-inf, -least, row.intercept, row.slope / 2)
             else:
                 block = _demand_block(row.quantity or 0.0, row.anchor_price, row.elasticity, least)
-            blocks[0].T[when], factors[when] = block, self._factors(row.profile)[when]
+            blocks[0].T[when], factors[when] = block, self.factors(row.profile)[when]
         node = rows[0].node
         load = Unit(f"load {node}", self._nodes[node], blocks, "demand")
         return (load if blocks[0, 3].all() else replace(load, role="fixed demand")).scaled(factors)
 
-    def _factors(self, profile: str | None) -> Floats:
+    def factors(self, profile: str | None) -> Floats:
+        """A profile's value in each period, or 1 without one."""
         return self._profiles[profile] if profile else np.ones(len(self._period))
 
 

@@ -1,7 +1,9 @@
 """From a valid description to a scenario: first the public facts, then each participant."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import inf
 from pathlib import Path
 
@@ -10,7 +12,7 @@ import numpy as np
 from tatonne.agents.private import Private
 from tatonne.agents.roles import Custom
 from tatonne.coordinator.grid import Grid
-from tatonne.coordinator.market import Links, Listing, Market, SinglePrice, Trait
+from tatonne.coordinator.market import Blocks, Links, Listing, Market, SinglePrice, Trait
 from tatonne.errors import InputError
 from tatonne.numerics.arrays import Ints
 from tatonne.numerics.sparse import islands
@@ -19,7 +21,9 @@ from tatonne.scenarios.cases.checks import Buses
 from tatonne.scenarios.cases.grid import case_grid
 from tatonne.scenarios.cases.market import warn_about
 from tatonne.scenarios.folders import schema as s
+from tatonne.scenarios.folders.bilateral import region, time_of_use
 from tatonne.scenarios.folders.companies import Public, Unbuildable, trader
+from tatonne.scenarios.folders.curves import read_curves
 from tatonne.scenarios.folders.description import Description
 from tatonne.scenarios.folders.gas import supplier, tso
 from tatonne.scenarios.folders.holdings import Holdings, Sorter
@@ -49,8 +53,13 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
     if settings.kind == "hydrothermal":
         market = replace(market, single_price=_single_price(described, public, holdings))
         public = replace(public, market=market, region=np.zeros_like(public.region))
+    builders: dict[str, Callable[[Public, Holdings], Company]] = {"supplier": supplier, "tso": tso}
+    if settings.kind in s.BILATERAL:
+        curves = read_curves(described, market, nodes, sorter.factors)
+        builders = dict.fromkeys(("genco", "consumer"), partial(time_of_use, curves))
+        builders["region"] = partial(region, curves)
     for each in holdings:
-        build = {"supplier": supplier, "tso": tso}.get(each.participant.kind, trader)
+        build = builders.get(each.participant.kind, trader)
         try:
             listing, private = build(public, each)
             companies.append((listing, replace(private, discloses=each.participant.discloses)))
@@ -60,7 +69,8 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
     if not holdings and not settings.custom:
         described.problems.append(f"{described.source}: has no participants")
     described.raise_problems()
-    return assemble(name, replace(market, demand_slope=public.slopes()), companies)
+    slopes = None if settings.kind in s.BILATERAL else public.slopes()
+    return assemble(name, replace(market, demand_slope=slopes), companies)
 
 
 def _market(described: Description, settings: s.Settings) -> Market:
@@ -84,12 +94,16 @@ def _market(described: Description, settings: s.Settings) -> Market:
         grid = replace(grid, reactance=np.full(len(grid.names), np.nan))
 
     links, periods = described.rows(s.Link), described.rows(s.Period)
+    blocks = tuple(dict.fromkeys(row.block for row in periods if row.block))
     return Market(
         nodes,
         grid,
         Links(tuple(row.link for row in links), *ends(links)),
         periods=tuple(row.period for row in periods) or ("1",),
         hours=np.array([row.hours for row in periods] or [1.0]),
+        blocks=Blocks(
+            blocks, np.array([blocks.index(p.block) for p in periods if p.block], np.intp)
+        ),
     )
 
 

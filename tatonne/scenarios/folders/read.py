@@ -32,7 +32,8 @@ def read_folder(path: Path) -> Scenario:
 
     settings = described.settings
     marks = {"encoding": settings.encoding, "decimal": settings.decimal} if settings else {}
-    for name, table in _table_files(folder, described.problems).items():
+    version = settings.format_version if settings else FORMAT_VERSION
+    for name, table in _table_files(folder, version, described.problems).items():
         described.take_table(name, read_table(table, columns_of(TABLES[name]), **marks))  # type: ignore[arg-type]
     return _finish(described, folder.resolve().name)
 
@@ -71,18 +72,22 @@ def _finish(described: Description, default_name: str) -> Scenario:
     return described_scenario(described, settings, settings.name or default_name)
 
 
-def _table_files(folder: Path, problems: list[str]) -> Mapping[str, Path]:
+def _table_files(folder: Path, version: int, problems: list[str]) -> Mapping[str, Path]:
     """Each table's file, in any letter case. Other tables are not passed over in silence."""
     found: dict[str, Path] = {}
+    tables = [name for name, row in TABLES.items() if row.since <= version]
+    warn = logging.getLogger("tatonne").warning
     for path in sorted(folder.iterdir()):
         name = path.name.split(".")[0].strip().lower()
         is_csv = path.name.lower() == f"{name}.csv"
         if is_csv and name in found:
             problems.append(f"{path}: is a second table of {name}, beside {found[name].name}")
-        elif is_csv and name in TABLES:
+        elif is_csv and name in tables:
             found[name] = path
-        elif is_csv and (near := get_close_matches(name, TABLES, n=1, cutoff=0.88)):
+        elif is_csv and name in TABLES:
+            warn("%s: is not read; that needs format_version = %d", path, TABLES[name].since)
+        elif is_csv and (near := get_close_matches(name, tables, n=1, cutoff=0.88)):
             problems.append(f"{path}: is no known table; did you mean {near[0]}.csv?")
-        elif name and (path.suffix.lower() == ".csv" or name in TABLES):
-            logging.getLogger("tatonne").warning("%s: is not read, being no table's name", path)
+        elif name and (path.suffix.lower() == ".csv" or name in tables):
+            warn("%s: is not read, being no table's name", path)
     return found

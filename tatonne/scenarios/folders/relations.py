@@ -22,6 +22,7 @@ def relation_problems(described: Description, settings: s.Settings) -> Iterator[
     yield from _ownership(described, settings)
     yield from _periods(described)
     yield from _customs(described, settings)
+    yield from _blocks(described, settings)
     hours = sum(row.hours for row in described.rows(s.Period)) or 1.0
     for plant in described.rows(s.Hydro):
         if not plant.min_output * hours <= plant.total_output <= plant.max_output * hours:
@@ -45,10 +46,12 @@ def _structure(described: Description, settings: s.Settings) -> Iterator[str]:
             yield f"{raw.source}: the {name} come from the case, so this table must go"
         elif raw.rows and not settings.case and name == "owners":
             yield f"{raw.source}: gives owners to a case's generators, but there is no case"
-    if settings.case and settings.kind == "gas":
-        yield f"{described.source}: a gas market has no case"
+    if settings.case and settings.kind not in s.POOLS:
+        yield f"{described.source}: a {settings.kind} market has no case"
+    if settings.custom and settings.kind == "time-of-use":
+        yield f"{described.source}: a time-of-use market has no custom participants"
     needed = [] if settings.case else ["nodes"] + ["participants"] * (not settings.custom)
-    for name in needed + ["links", "demand"] * (settings.kind == "gas"):
+    for name in needed + _NEEDED.get(settings.kind, []):
         table = described.raw.get(name)
         if not table or (table.readable and not table.rows):
             yield f"{described.source}: needs a table of {name}, with at least one row"
@@ -64,6 +67,11 @@ def _structure(described: Description, settings: s.Settings) -> Iterator[str]:
 
 
 _OVER_TIME = ("periods", "profiles", "demand")
+_NEEDED = {
+    "gas": ["links", "demand"],
+    "time-of-use": ["periods", "demand_curves", "price_effects"],
+    "regions": ["demand_curves", "price_effects"],
+}
 
 
 def _repeats(described: Description) -> Iterator[str]:
@@ -87,8 +95,10 @@ def _references(described: Description, settings: s.Settings) -> Iterator[str]:
         "participant": described.mentioned("participants", "name"),
         "period": periods if periods is None else periods or {"1"},
         "profile": described.mentioned("profiles", "profile"),
+        "block": described.mentioned("periods", "block"),
     }
-    meaning = {"from_node": "node", "to_node": "node", "owner": "participant"}
+    meaning = dict.fromkeys(("from_node", "to_node", "of_node"), "node")
+    meaning |= {"owner": "participant", "of_block": "block", "shape": "profile"}
     hints: dict[tuple[str, Any], str] = {}
 
     def unknown(place: str, what: str, value: Any) -> Iterator[str]:
@@ -141,6 +151,16 @@ def _customs(described: Description, settings: s.Settings) -> Iterator[str]:
             locate(custom.factory, described.folder)
         except InputError as error:
             yield f"{place}: {error}"
+
+
+def _blocks(described: Description, settings: s.Settings) -> Iterator[str]:
+    has_blocks = settings.kind == "time-of-use"
+    for table in ("periods", "demand_curves", "price_effects"):
+        for row in described.tables.get(table, ()):
+            if has_blocks and row.block is None:
+                yield f"{row.place}: needs a block in a time-of-use market"
+            elif not has_blocks and (row.block or getattr(row, "shape", None)):
+                yield f"{row.place}: only a time-of-use market has blocks and shapes"
 
 
 def _owned_tables(described: Description) -> list[str]:

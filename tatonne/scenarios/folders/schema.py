@@ -4,7 +4,7 @@ A private column goes only into the program of the row's owner. The others are p
 """
 
 from math import inf
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -16,11 +16,12 @@ from pydantic import (
     model_validator,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST = 1e12  # of any finite number: beyond it, rounding would swamp the rest of the market
 
-Kind = Literal["grid", "gas", "hydrothermal"]
-_POWER: tuple[Kind, ...] = ("grid", "hydrothermal")
+Kind = Literal["grid", "gas", "hydrothermal", "time-of-use", "regions"]
+POOLS: tuple[Kind, ...] = ("grid", "hydrothermal")
+BILATERAL: tuple[Kind, ...] = ("time-of-use", "regions")
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
 
@@ -86,7 +87,7 @@ class CustomSettings(Section):
 class Settings(Section):
     """The top of scenario.toml."""
 
-    format_version: Literal[1] = column("The version of this format.")
+    format_version: Literal[1, 2] = column("The version of this format.")
     kind: Kind = column("The kind of market.")
     name: Name | None = column("Shown in results. By default the folder's name.", None)
     voltage_law: bool = column("If false, any flow within the lines' capacities will do.", True)
@@ -104,7 +105,9 @@ class Row(BaseModel):
     table: ClassVar[str]
     key: ClassVar[tuple[str, ...]]
     """The columns whose values no two rows may share."""
-    kinds: ClassVar[tuple[Kind, ...]] = ("grid", "gas", "hydrothermal")
+    kinds: ClassVar[tuple[Kind, ...]] = get_args(Kind)
+    since: ClassVar[int] = 1
+    """The first version of the format to have this table."""
 
     place: str
 
@@ -121,7 +124,9 @@ class Participant(Row):
 
     table, key = "participants", ("name",)
     name: Name = column("Its name.")
-    kind: Literal["genco", "dso", "storage", "supplier", "consumer", "tso"] = column("Its kind.")
+    kind: Literal["genco", "dso", "storage", "supplier", "consumer", "tso", "region"] = column(
+        "Its kind."
+    )
     conduct: Finite = secret("From 0, a price-taker, to 1, a Cournot firm.", 0.0, ge=0, le=1)
     discloses: bool = secret("Whether it reports its costs after the clearing.", True)
 
@@ -142,7 +147,7 @@ class Between(Row):
 class Line(Between):
     """The lines of the public grid."""
 
-    table, key, kinds = "lines", ("line",), _POWER
+    table, key, kinds = "lines", ("line",), (*POOLS, "time-of-use")
     line: Name = column("Its name.")
     reactance: Finite | None = column("Needed under the voltage law.", None, "p.u. on 100 MVA")
     capacity: float = column("In either direction.", inf, "MW", gt=0)
@@ -195,7 +200,7 @@ class Generator(Operated, Sited):
 class Owner(Operated):
     """Who owns the generators of the MATPOWER case."""
 
-    table, key, kinds = "owners", ("generator",), _POWER
+    table, key, kinds = "owners", ("generator",), POOLS
     generator: int = column("Its row in the case's gen table, from 1.", ge=1)
     owner: Name = column("A participant.")
 
@@ -205,7 +210,7 @@ class Demand(Sited):
     (`quantity`, `anchor_price` and `elasticity`). The line's slope is public, and in a
     hydrothermal market the whole line."""
 
-    table, key = "demand", ("owner", "node", "period")
+    table, key, kinds = "demand", ("owner", "node", "period"), (*POOLS, "gas")
     period: Name | None = column("By default the row holds in every period.", None)
     quantity: Finite | None = secret("Fixed, or at the anchor price.", None, "MW")
     intercept: Finite | None = secret("The price is intercept − ...", None, "$/MWh")
@@ -228,6 +233,45 @@ class Demand(Sited):
         return self
 
 
+class Curve(Sited):
+    """Demand that depends on several prices: base + lag · lagged_demand + its price effects."""
+
+    table, key, kinds, since = "demand_curves", ("node", "block"), BILATERAL, 2
+    block: Name | None = column("In a time-of-use market: one of the periods' blocks.", None)
+    base: Finite = secret("What depends on neither prices nor the past.", unit="MW")
+    lagged_demand: Finite = secret("The demand of the season before.", 0.0, "MW")
+    lag: Finite = secret("The share of that which persists.", 0.0, ge=0, le=1)
+    shape: Name | None = column(
+        "In a time-of-use market: a profile, which is then public, of the load within the block. "
+        "By default it is flat.",
+        None,
+    )
+
+
+class PriceEffect(Row):
+    """How one demand curve responds to its own price, or to that of another with the same owner."""
+
+    table, kinds, since = "price_effects", BILATERAL, 2
+    key = ("node", "block", "of_node", "of_block")
+    node: Name = column("Where the demand is.")
+    block: Name | None = column("Its block, in a time-of-use market.", None)
+    of_node: Name | None = column("Where the price is. By default the same node.", None)
+    of_block: Name | None = column("The price's block. By default the same.", None)
+    effect: Finite = column("The change of demand when that price rises by 1.", unit="MW²h/$")
+
+
+class Route(Between):
+    """What a region can ship to another, or convert into another commodity."""
+
+    table, key, kinds, since = "routes", ("unit",), ("regions",), 2
+    unit: Name = column("Its name.")
+    owner: Name = column("A region.")
+    capacity: float = secret("The most that enters.", inf, "MW", ge=0)
+    efficiency: Finite = secret("What comes out, for each unit that enters.", 1.0, gt=0)
+    linear_cost: Finite = secret("The cost is linear_cost · input + ...", 0.0, "$/MWh", ge=0)
+    quadratic_cost: Finite = secret("... quadratic_cost · input².", 0.0, "$/MW²h", ge=0)
+
+
 class Contract(Sited):
     """What suppliers have promised to sell."""
 
@@ -241,6 +285,7 @@ class Period(Row):
     table, key = "periods", ("period",)
     period: Name = column("Its name.")
     hours: Finite = column("Its length.", 1.0, "h", gt=0)
+    block: Name | None = column("In a time-of-use market: its block, such as peak.", None)
 
 
 class Profile(Row):
@@ -277,7 +322,7 @@ class Store(Sited):
 class Hydro(Sited):
     """Hydro plants with a water budget. Negative output is pumping."""
 
-    table, key, kinds = "hydro", ("unit",), _POWER
+    table, key, kinds = "hydro", ("unit",), POOLS
     unit: Name = column("Its name.")
     min_output: Finite = secret("The least output; negative if it can pump.", 0.0, "MW")
     max_output: Finite = secret("The most output.", unit="MW", ge=0)
@@ -295,7 +340,7 @@ TABLES: dict[str, type[Row]] = {
     row.table: row
     for row in (
         *(Node, Participant, Line, Link, Generator, Owner, Demand, Contract),
-        *(Period, Profile, Store, Hydro),
+        *(Period, Profile, Store, Hydro, Curve, PriceEffect, Route),
     )
 }
 
@@ -310,6 +355,8 @@ MAY_OWN: dict[Kind, dict[str, tuple[str, ...]]] = {
         "tso": ("links",),
         "storage": ("storage",),
     },
+    "time-of-use": {"genco": ("generators", "storage"), "consumer": ("demand_curves",)},
+    "regions": {"region": ("generators", "storage", "routes", "demand_curves")},
 }
 
 SECTIONS: dict[str, type[Section]] = {"case": CaseSettings, "custom": CustomSettings}

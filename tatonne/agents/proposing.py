@@ -1,0 +1,44 @@
+"""A participant's own part of Dantzig-Wolfe decomposition."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from tatonne.numerics.arrays import Floats
+from tatonne.protocol import messages as m
+
+
+class Proposer(ABC):
+    """Remembers its proposals, so that any mix of them is a choice that it could have made."""
+
+    def __init__(self, outline: m.Outline) -> None:
+        self._outline = outline
+        self._choices: list[Floats] = []
+
+    def propose(self, asked: m.Propose) -> m.Proposal:
+        """The next proposal."""
+        proposal = self.choose(asked)
+        self._choices.append(proposal.choice)
+        return replace(proposal, outline=self._outline) if len(self._choices) == 1 else proposal
+
+    def mix(self, asked: m.Mix) -> m.Offer:
+        """Make the mix the present choice."""
+        return m.Offer(self.adopt(asked.applied(self._choices, self._outline.part)))
+
+    @abstractmethod
+    def choose(self, asked: m.Propose) -> m.Proposal:
+        """Choose the best response, and give it without an outline."""
+
+    @abstractmethod
+    def adopt(self, choice: Floats) -> Floats:
+        """Make this the present choice, and give its supply."""
+
+
+def within_reach(lower: Floats, upper: Floats, reach: float) -> tuple[Floats, Floats]:
+    """The bounds, with each infinite one at this distance from the choice nearest to zero."""
+    nearest = np.clip(0.0, lower, upper)
+    return (
+        np.where(np.isfinite(lower), lower, nearest - reach),
+        np.where(np.isfinite(upper), upper, nearest + reach),
+    )

@@ -1,0 +1,154 @@
+"""The grid's two places: inside the master problem, or outside as one more source of proposals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import csr_array, eye_array, hstack, vstack
+from scipy.sparse.linalg import splu
+
+from tatonne.coordinator.complementarity import Limits
+from tatonne.coordinator.methods.dantzig_wolfe.columns import Book
+from tatonne.coordinator.network import Network, Point
+from tatonne.coordinator.session import Stalled
+from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, largest
+from tatonne.numerics.sparse import linked, selection
+from tatonne.protocol import messages as m
+from tatonne.protocol.matrix import Matrix
+
+_MOST_NEW_LINES = 50
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """spread · supply + own · variables = target, for bounded variables of the master's own.
+
+    With y the rows' multipliers, the prices are spreadᵀ · y.
+    """
+
+    spread: SparseMatrix
+    own: SparseMatrix
+    target: Floats
+    lower: Floats
+    upper: Floats
+
+
+class GridInMaster:
+    """The modified form, by distribution factors, for only those lines that have been overloaded.
+
+    Angles are eliminated with their nodes' balances. The rows left are the other balances, the
+    laws, and the watched lines. The variables left are the directly set flows, the angles that a
+    law names, and the watched lines' flows.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._angles = angles = (network.anchor >= 0) & (abs(network.law).sum(axis=0) == 0)
+        self._anchors = network.anchor[angles]
+        self._balances = np.setdiff1d(np.arange(network.goods), self._anchors)
+        self._factors = splu(network.withdrawal[self._anchors][:, angles].tocsc())
+        self._limited = np.isfinite(network.lower) | np.isfinite(network.upper)
+        self._lines = np.zeros(0, np.intp)
+        picked = selection(self._balances, network.goods)
+        self._spread = vstack([
+            picked + self._through_angles(picked @ network.withdrawal),
+            csr_array((len(network.law_target), network.goods)),
+        ])  # fmt: skip
+        self._watch(np.flatnonzero(self._limited & (abs(network.flow[:, angles]).sum(axis=1) == 0)))
+
+    def point(self, supply: Floats, variables: Floats, y: Floats) -> Point:
+        """The coordinator's point that belongs to a solution of the master problem."""
+        network, angles = self._network, self._angles
+        whole, shadow_price = np.zeros(len(angles)), np.zeros(len(network.base_flow))
+        whole[~angles] = variables[: np.count_nonzero(~angles)]
+        unmet = supply - network.base_withdrawal - network.withdrawal @ whole
+        whole[angles] = self._factors.solve(unmet[self._anchors])
+        _, law_price, shadow_price[self._lines] = np.split(
+            y, np.cumsum([len(self._balances), len(network.law_target)])
+        )
+        return Point(self.constraints.spread.T @ y, whole, law_price, shadow_price)
+
+    def watch_overloads(self, point: Point) -> bool:
+        """Add rows for the worst overloads of lines that have none. Say whether there were any."""
+        network, flows = self._network, self._network.flows(point)
+        overload = np.maximum(flows - network.upper, network.lower - flows)
+        overload[self._lines] = 0.0
+        worst = np.argsort(-overload, kind="stable")[:_MOST_NEW_LINES]
+        if len(worst := worst[overload[worst] > 1e-10 * largest(flows)]):
+            self._watch(worst)
+        return bool(len(worst))
+
+    def _watch(self, lines: Ints) -> None:
+        network = self._network
+        self._spread = spread = vstack(
+            [self._spread, self._through_angles(network.flow[lines])], "csr"
+        )
+        self._lines = lines = np.append(self._lines, lines)
+        nothing = csr_array((len(self._balances), len(network.anchor)))
+        taken = spread @ network.withdrawal + vstack([nothing, network.law, network.flow[lines]])
+        flows = eye_array(spread.shape[0], len(lines), k=len(lines) - spread.shape[0])
+        offset = [np.zeros(len(self._balances)), -network.law_target, network.base_flow[lines]]
+        free = np.full(np.count_nonzero(~self._angles), np.inf)
+        self.constraints = Constraints(
+            spread,
+            hstack([-taken.tocsc()[:, ~self._angles], flows], format="csr"),
+            spread @ network.base_withdrawal + np.concatenate(offset),
+            np.append(-free, network.lower[lines]),
+            np.append(free, network.upper[lines]),
+        )
+
+    def _through_angles(self, rows: SparseMatrix) -> SparseMatrix:
+        """Minus the effect of supply on these sums of variables, by way of the angles."""
+        on_angles = rows.tocsc()[:, self._angles].tocsr()
+        used = np.flatnonzero(np.diff(on_angles.indptr))
+        factors = self._factors.solve(on_angles[used].T.toarray(), trans="T").T
+        to_goods = selection(self._anchors, self._network.goods)
+        return -selection(used, rows.shape[0]).T @ csr_array(factors) @ to_goods
+
+
+class GridOutside:
+    """The standard form: every balance is a row, and the ISO's problem (B.1) proposes flows."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        goods, variables = network.goods, len(network.anchor)
+        outline = m.Outline(
+            linked(network.flow, network.law),
+            Matrix.of(-network.withdrawal),
+            -network.base_withdrawal,
+            Matrix.zero(goods, variables),
+        )
+        self.book = Book(outline, np.arange(goods), goods)
+        self.constraints = Constraints(
+            eye_array(goods, format="csr"),
+            csr_array((goods, 0)),
+            np.zeros(goods),
+            *[np.zeros(0)] * 2,
+        )
+        self._duals = network.at_rest()
+
+    def propose(self, price: Floats, reach: float) -> m.Proposal:
+        """The flows that earn most at these prices."""
+        network, nothing = self._network, np.zeros(len(self._network.anchor))
+        if not len(nothing):
+            return m.Proposal(nothing, nothing, nothing)
+        limits = Limits(network)
+        found = linprog(
+            price @ network.withdrawal,
+            *(limits.rows(), limits.slack(network.base_flow)),
+            *(network.law, network.law_target),
+            bounds=(-reach, reach),
+        )
+        if not found.success:
+            raise Stalled("the grid's own problem has no solution")
+        shadow_price = limits.by_line(-limits.sign * found.ineqlin.marginals)
+        self._duals = Point(price, nothing, -found.eqlin.marginals, shadow_price)
+        return m.Proposal(found.x, nothing, nothing)
+
+    def point(self, supply: Floats, variables: Floats, y: Floats) -> Point:
+        """The mixed flows, with the multipliers of the ISO's last problem."""
+        return Point(y, self.book.mixed()[0], self._duals.law_price, self._duals.shadow_price)
+
+    def watch_overloads(self, point: Point) -> bool:
+        """A mix of the ISO's proposals overloads nothing."""
+        return False

@@ -1,0 +1,76 @@
+"""The master problem: the equilibrium among mixes of the proposals so far."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import block_array, block_diag, csr_array, eye_array, hstack
+
+from tatonne.coordinator.methods.dantzig_wolfe.columns import Book
+from tatonne.coordinator.methods.dantzig_wolfe.grids import Constraints
+from tatonne.numerics.arrays import Floats, SparseMatrix, largest
+from tatonne.numerics.sparse import selection
+from tatonne.numerics.variational import Inequality
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The master's own variables, its rows' multipliers, and what artificial variables add."""
+
+    variables: Floats
+    multipliers: Floats
+    artificial: Floats
+
+
+def solve_master(books: Sequence[Book], grid: Constraints, artificial_cost: float) -> Solution:
+    """Problem (4), or (8) where marginal costs lag. It leaves the new weights in the books.
+
+    Its variables are the weights, the grid's own, and two artificial ones for each row.
+    """
+    parts = [part for book in books for part in book.parts]
+    counts = np.array([len(part.weights) for part in parts], np.intp)
+    convexity = selection(np.repeat(np.arange(len(parts)), counts), len(parts)).T
+    moves, curvatures, linears = zip(*map(_from_the_mix, books), strict=True)
+    supplied = hstack([book.delivery @ move for book, move in zip(books, moves, strict=True)])
+    paid = hstack([book.earning @ move for book, move in zip(books, moves, strict=True)])
+
+    rows, weights = len(grid.target), int(counts.sum())
+    own = hstack([grid.own, eye_array(rows), -eye_array(rows)])
+    supplies = [book.supply() for book in books]
+    target = grid.target - grid.spread @ sum(supplies)
+    problem = Inequality(
+        curvature=_diagonal([*curvatures, csr_array((own.shape[1],) * 2)]),
+        linear=np.concatenate([*linears, np.zeros(len(grid.lower)), [artificial_cost] * 2 * rows]),
+        rows=block_array([[grid.spread @ supplied, own], [convexity, None]], format="csr"),
+        earning=block_array([[grid.spread @ paid, own], [convexity, None]], format="csc").T,
+        target=np.append(target, np.ones(len(parts))),
+        lower=np.concatenate([np.zeros(weights), grid.lower, np.zeros(2 * rows)]),
+        upper=np.concatenate([np.full(weights, np.inf), grid.upper, np.full(2 * rows, np.inf)]),
+    )
+    quantity = max(*map(largest, supplies), largest(target), 1.0)
+    x, y, _ = problem.solve(np.append(np.repeat(1 / counts, counts), [quantity] * own.shape[1]))
+    *shares, variables, more, less = np.split(x, np.cumsum([*counts, len(grid.lower), rows]))
+    for part, share in zip(parts, shares, strict=True):
+        part.weights = np.maximum(share, 0) / np.maximum(share, 0).sum()
+    return Solution(variables, y[:rows], more - less)
+
+
+def _from_the_mix(book: Book) -> tuple[SparseMatrix, SparseMatrix, Floats]:
+    """Each proposal as a move from the present mix, since near the end they differ in few digits;
+    and the marginal cost along those moves, as curvature · weights + linear."""
+    mixed, moves, curvatures, linear = book.mixed(), [], [], [np.zeros(0)]
+    for part in book.parts:
+        here = mixed[:, part.variables]
+        move, rise, lagging = part.columns - here[:, :, None]
+        moves.append(move)
+        curvatures.append(move.T @ (rise - lagging))
+        linear.append(here[1] @ move)
+    order = np.concatenate([np.zeros(0, np.intp), *(part.variables for part in book.parts)])
+    placed = selection(order, book.size).T @ _diagonal(moves)
+    return placed, _diagonal(curvatures), np.concatenate(linear)
+
+
+def _diagonal(blocks: Sequence[SparseMatrix]) -> SparseMatrix:
+    matrix = csr_array(block_diag(blocks) if blocks else (0, 0))
+    matrix.eliminate_zeros()
+    return matrix

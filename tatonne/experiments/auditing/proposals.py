@@ -1,0 +1,83 @@
+"""What the proposals of Dantzig-Wolfe decomposition give away: they state marginal costs."""
+
+from collections.abc import Iterator, Sequence
+from math import nan
+
+import numpy as np
+
+from tatonne.coordinator.market import Listing, Market
+from tatonne.experiments.auditing.estimator import Estimate, Suspect
+from tatonne.experiments.auditing.fitting import Curve
+from tatonne.experiments.auditing.view import Sighting
+from tatonne.numerics.arrays import Floats, Ints, largest
+from tatonne.numerics.merit_order import marginal_cost
+from tatonne.protocol import messages as m
+from tatonne.protocol.matrix import Matrix
+
+
+def suspect(market: Market, listing: Listing, sightings: Sequence[Sighting]) -> Suspect:
+    """The estimator that suits what was seen."""
+    proposed = any(isinstance(seen.reply, m.Proposal) for seen in sightings)
+    return (_Proposer if proposed else Suspect)(market, listing, sightings)
+
+
+def sites_of(delivery: Matrix) -> Ints:
+    """For each variable, the one good that it supplies, or −1."""
+    site = np.full(delivery.shape[1], -1)
+    site[delivery.column] = delivery.row
+    return np.where(np.bincount(delivery.column, minlength=len(site)) == 1, site, -1)
+
+
+class _Proposer(Suspect):
+    """Each variable's marginal cost is a line through its proposals, up to the furthest of them."""
+
+    def __init__(self, market: Market, listing: Listing, sightings: Sequence[Sighting]) -> None:
+        super().__init__(market, listing, sightings)
+        seen = [each for each in sightings if isinstance(each.reply, m.Proposal)]
+        outline, goods = seen[0].reply.outline, len(listing.goods)
+        delivery = outline.delivery.sparse()[:goods]
+        self._rounds = np.array([each.round for each in seen])
+        self._choices = np.array([each.reply.choice for each in seen])
+        self._costs = np.array([each.reply.marginal_cost for each in seen])
+        self._supplies = self._choices @ delivery.T + outline.base_supply[:goods]
+        self._fixed = outline.base_supply[:goods] * (not self._supplier)
+        mixes = [each.asked for each in sightings if isinstance(each.asked, m.Mix)]
+        self._final = (
+            mixes[-1].applied(list(self._choices), outline.part) if mixes else self._choices[-1]
+        )
+
+        self._site_of = sites_of(Matrix.of(delivery))
+        if listing.kind == "region":  # its consumers share their sites with its generators
+            self._site_of[(self._choices < 0).any(axis=0)] = -1
+        if self._supplier:  # its fields deliver nothing, and its markup is on its sales
+            fields = (abs(delivery).sum(axis=0) == 0) & self._costs.any(axis=0)
+            self._site_of = np.full(len(fields), -1)
+            if self.sites and fields.sum() % len(self.sites) == 0:
+                self._site_of[fields] = np.resize(self.sites, fields.sum())
+            self._slope = np.zeros(goods)
+
+    def estimates(self, until: float, with_outcome: bool) -> Iterator[Estimate]:
+        known = self._rounds <= until
+        for site, plain in zip(self.sites, self.baseline(), strict=True):
+            blocks = np.flatnonzero(self._site_of == site)
+            if not (len(blocks) and known.any()):
+                yield plain if with_outcome else Estimate(nan, Curve())
+                continue
+            x, markup = self._choices[known][:, blocks], self._markup(self._supplies[known], site)
+            costs, fixed = self._costs[known][:, blocks], self._fixed[site]
+            linear, slope = np.array(
+                [self._line(*each, markup) for each in zip(x.T, costs.T, strict=True)]
+            ).T
+            lower, upper = x.min(axis=0), x.max(axis=0)
+            cost = marginal_cost(lower, upper, linear, slope, self._final[blocks].sum())
+            capacity = max(lower.sum() + fixed, upper.sum() + fixed, key=abs)
+            line = (linear[0] - slope[0] * fixed, slope[0]) if len(blocks) == 1 else (nan, nan)
+            yield Estimate(cost, Curve(line[0], line[1], capacity))
+
+    def _line(self, x: Floats, cost: Floats, markup: Floats) -> tuple[float, float]:
+        """The intercept and the slope. A variable that has not moved is taken to have no slope."""
+        design = np.column_stack([np.ones(len(x)), x * (np.ptp(x) > 1e-6 * largest(x)), markup])
+        fitted, _, rank, _ = np.linalg.lstsq(design, cost, rcond=1e-9)
+        if markup.any() and rank <= np.linalg.matrix_rank(design[:, :2]):  # conduct does not show
+            fitted = np.linalg.lstsq(design[:, :2], cost - self._conduct * markup)[0]
+        return float(fitted[0]), float(fitted[1])

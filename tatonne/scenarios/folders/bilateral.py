@@ -1,0 +1,128 @@
+"""Firms that sell straight to consumers whose demand has cross-price effects.
+
+Appendix B of Çelebi and Fuller, "Master problem approximations in Dantzig–Wolfe decomposition of
+variational inequality problems with applications to two energy market models".
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tatonne.numerics.arrays import Floats, Ints
+from tatonne.numerics.sparse import reachable
+from tatonne.scenarios.builder import Builder, Company, Part
+from tatonne.scenarios.folders.companies import Public, Unbuildable, add_balance, add_plant
+from tatonne.scenarios.folders.curves import Curves
+from tatonne.scenarios.folders.holdings import Holdings
+from tatonne.scenarios.units import Injection
+
+
+def time_of_use(curves: Curves, public: Public, own: Holdings) -> Company:
+    """A consumer, or a firm of problem (B.2): it makes what it sells in each block, earns the fee
+    where it generates, and pays the fee where it sells."""
+    market, firm = public.market, own.participant
+    builder = Builder(len(market.hours))
+    _add_demand(builder, curves, public, own)
+    if plant := add_plant(builder, public, own):
+        sales = _add_sales(builder, curves, public, np.arange(len(curves.node)), firm.conduct)
+        builder.add("delivery", curves.goods, sales)
+        builder.add("delivery", market.goods_at(curves.node), sales, -curves.shape)
+        balance = builder.equalities(np.zeros(len(market.blocks.names)))
+        block = market.locate(curves.goods)[0] - len(market.periods)
+        builder.add("equality", balance[block], sales, -1.0)
+        for each in plant:
+            builder.add("delivery", market.goods_at(each.node), each.variable, each.sign)
+            builder.add("equality", balance[market.blocks.of_period], each.variable, each.sign)
+    elif firm.conduct:
+        raise Unbuildable(f"{firm.place}: {firm.name} has conduct, but nothing to sell")
+    return builder.company(firm.name, firm.kind)
+
+
+def region(curves: Curves, public: Public, own: Holdings) -> Company:
+    """A region's consumers, with its industry, which sells wherever its routes lead.
+
+    What it supplies of a good is its exports there, or at home its imports with a minus sign.
+    """
+    market, firm = public.market, own.participant
+    builder = Builder(len(market.hours))
+    _add_demand(builder, curves, public, own)
+    plant = add_plant(builder, public, own)
+    ends = [(public.nodes[row.from_node], public.nodes[row.to_node]) for row in own.routes]
+    start, end = np.array(ends, np.intp).reshape(-1, 2).T
+    sites = np.concatenate([np.zeros(0, np.intp), *(each.node for each in plant)])
+    reached = reachable(start, end, len(market.nodes), sites).sum(axis=0) > 0
+    for row in own.routes:
+        if not reached[public.nodes[row.from_node]]:
+            raise Unbuildable(f"{row.place}: nothing of {firm.name}'s reaches {row.from_node}")
+    if len(sold := np.flatnonzero(reached[curves.node])):
+        injections = plant + _add_routes(builder, public, own)
+        for each in injections:
+            has_demand = np.isin(each.node, curves.node)
+            goods = market.goods_at(each.node[has_demand])
+            builder.add("delivery", goods, each.variable[has_demand], each.sign)
+        sales = Injection(
+            curves.node[sold], _add_sales(builder, curves, public, sold, firm.conduct)
+        )
+        add_balance(builder, [*injections, replace(sales, sign=-1.0)])
+    elif plant or firm.conduct:
+        raise Unbuildable(f"{firm.place}: {firm.name} has no site from which routes lead to demand")
+    return builder.company(firm.name, firm.kind)
+
+
+def _add_routes(builder: Builder, public: Public, own: Holdings) -> list[Injection]:
+    hours, injections = public.market.hours, []
+    for row in own.routes:
+        taken = builder.variables(
+            0.0, row.capacity * hours, row.linear_cost, row.quadratic_cost / hours
+        )
+        builder.add("output", builder.reports("output", [row.unit]), taken, 1 / hours)
+        for node, sign in ((row.from_node, -1.0), (row.to_node, row.efficiency)):
+            injections.append(Injection(np.array([public.nodes[node]]), taken[None], sign))
+    return injections
+
+
+def _add_demand(builder: Builder, curves: Curves, public: Public, own: Holdings) -> None:
+    """Negative supply x at the marginal cost slope · (demand at no price + x): the price."""
+    if not own.demand_curves:
+        return
+    rows = own.demand_curves
+    which = np.array([curves.number[row.node, row.block] for row in rows])
+    slope, hours = curves.slope[which][:, which], _hours(curves, public, which)
+    at_no_price = np.array([row.base + row.lag * row.lagged_demand for row in rows])
+    variable = builder.variables(
+        *(-np.inf, np.inf),
+        (slope @ at_no_price)[:, None],
+        slope.diagonal()[:, None] / hours / 2,
+        consumption=True,
+    )
+    builder.add("delivery", curves.goods[which], variable)
+    row, column, value = _off_diagonal(curves, which)
+    builder.add("cross_power", variable[row], variable[column], value / hours[column])
+    of_energy = slope / hours.T[0]
+    builder.has_utility &= bool(abs(of_energy - of_energy.T).max() <= 1e-12 * of_energy.max())
+
+
+def _add_sales(
+    builder: Builder, curves: Curves, public: Public, which: Ints, conduct: float
+) -> Ints:
+    """Sales on these curves. A sale lowers the price of the firm's sales on linked curves too."""
+    hours = _hours(curves, public, which)
+    sales = builder.variables(np.zeros(hours.shape), np.inf)
+    row, column, value = _off_diagonal(curves, which)
+    effects: dict[Part, tuple[Ints, Ints, Floats]] = {
+        "market_power": (sales, sales, curves.slope.diagonal()[which, None] / hours),
+        "cross_power": (sales[column], sales[row], value / hours[column]),
+    }
+    for part, (sale, other, fall) in effects.items():
+        builder.add(part, sale, other, conduct * fall)
+    return sales
+
+
+def _off_diagonal(curves: Curves, which: Ints) -> tuple[Ints, Ints, Floats]:
+    entries = curves.slope[which][:, which].tocoo()
+    cross = (entries.row != entries.col) & (entries.data != 0)
+    return entries.row[cross], entries.col[cross], entries.data[cross, None]
+
+
+def _hours(curves: Curves, public: Public, which: Ints) -> Floats:
+    return public.market.durations[public.market.locate(curves.goods[which])[0]]
