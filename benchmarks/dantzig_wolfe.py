@@ -1,6 +1,7 @@
 """Iterations and master time of Dantzig-Wolfe decomposition on tou66, beside the paper's."""
 
 import time
+from contextlib import suppress
 from typing import Any
 
 from common import header, row
@@ -49,24 +50,23 @@ def main() -> None:
         row([name, "`interior`", f"{interior.rounds} rounds", "", "", "", ""])
 
     print()
-    header("tou66-cournot, for 50 rounds", "Status", "Iterations", "Master (s)", "Price error")
+    header("tou66-cournot, for two minutes", "Iterations", "Least error (1e-6 ends it)")
     for title, options in OTHERS.items():
-        spent[0], scenario = 0.0, tatonne.load("tou66-cournot")
-        result = tatonne.clear(
-            scenario, "dantzig-wolfe", runtime="inline", max_rounds=50, **options
-        )
-        error = (
-            result.prices["price"] / tatonne.clear(scenario, runtime="inline").prices["price"] - 1
-        )
-        row(
-            [
-                title,
-                result.status,
-                len(result.history),
-                f"{spent[0]:.0f}",
-                f"{error.abs().max():.0e}",
-            ]
-        )
+        errors = for_two_minutes(tatonne.load("tou66-cournot"), **options)
+        row([title, len(errors), f"{min(errors):.0e}"])
+
+
+def for_two_minutes(scenario: tatonne.Scenario, **options: Any) -> list[float]:
+    errors = []
+
+    def watch(step: Any) -> None:
+        errors.append(step.error)
+        if step.seconds > 120:
+            raise TimeoutError
+
+    with suppress(TimeoutError):
+        tatonne.clear(scenario, "dantzig-wolfe", runtime="inline", on_progress=watch, **options)
+    return errors
 
 
 if __name__ == "__main__":

@@ -49,7 +49,8 @@ def clear(
     """Clear a market by messages. With `out`, save the transcript and the result in that folder.
 
     Further keywords set up an experiment (`secure_aggregation`, `noise`, `quantity_only`,
-    `quantise`, `network`, `misreport`, `seed`), or are options of the method.
+    `quantise`, `network`, `misreport`, `settlements`, `positions`, `seed`), or are options of the
+    method or of the forward game.
 
     A run that does not converge still returns: see `Result.status`. Bad input, or a method that
     does not fit the market, raises `InputError`.
@@ -98,10 +99,12 @@ def _run(
 ) -> Result:
     started, tolerance = time.perf_counter(), arguments["tolerance"]
     _check_arguments(scenario, tolerance, max_rounds)
-    setup = Setup.checked({k: arguments.pop(k, None) for k in Setup.model_fields}, scenario.market)
+    setup = Setup.checked(arguments, scenario.market)
+    arguments = {key: value for key, value in arguments.items() if key not in Setup.model_fields}
+    scenario = setup.scenario(scenario)
     market, names = setup.market(scenario.market), [part.name for part in scenario.private]
     options = {k: v for k, v in arguments.items() if k not in (*_PLACEMENT, "tolerance", "method")}
-    rule = choose(arguments["method"], options, market, setup.conditions)
+    rule = choose(arguments["method"], options, market, setup.conditions, setup.seed)
     limit = max_rounds or (NOISY_ROUNDS if setup.noise else rule.max_rounds)
     if setup.secure_aggregation and limit < 3:
         raise InputError("max_rounds must leave room for the two rounds that agree on keys")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from math import sqrt
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationError
@@ -63,13 +63,16 @@ class Setup(BaseModel):
     quantise: PositiveFloat | None = None
     network: NetworkModel | None = None
     misreport: dict[str, Misreport] = {}
+    settlements: Literal[1, 2] | None = None
+    positions: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = {}
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], market: Market) -> "Setup":
-        """Raises an InputError that names the faulty key."""
+        """Takes its own keys from the values. Raises an InputError that names the faulty key."""
         try:
-            setup = cls.model_validate({k: v for k, v in values.items() if v is not None})
+            given = {key: values.get(key) for key in cls.model_fields}
+            setup = cls.model_validate({k: v for k, v in given.items() if v is not None})
         except ValidationError as error:
             first = error.errors()[0]
             path = [str(part) for part in first["loc"]]
@@ -87,6 +90,10 @@ class Setup(BaseModel):
         for name in (*setup.misreport, setup.network and setup.network.leaver):
             if name is not None and name not in names:
                 raise InputError(f"unknown participant {name!r}{suggestion(str(name), names)}")
+        if setup.settlements == 2 and not market.forwards:
+            raise InputError("two settlements need a scenario with a table of forwards")
+        if setup.settlements == 1 and setup.positions:
+            raise InputError("positions do not go with one settlement, where there are none")
         if {Condition.MASKED, Condition.STALE} <= setup.conditions:
             raise InputError(
                 "a deadline does not go with secure aggregation: stale masks do not cancel"
@@ -109,6 +116,13 @@ class Setup(BaseModel):
     def defended(self) -> bool:
         """Whether any defence is on."""
         return bool(self.conditions - {Condition.STALE})
+
+    def scenario(self, scenario: Scenario) -> Scenario:
+        """The scenario with the forward positions that are given."""
+        if self.settlements == 1:
+            names = [scenario.private[each.firm].name for each in scenario.market.forwards]
+            return scenario.holding(dict.fromkeys(names, 0.0))
+        return scenario.holding(self.positions)
 
     def market(self, market: Market) -> Market:
         """The market as a method should see it: a fixed load's blurred replies are not fixed."""

@@ -10,6 +10,7 @@ from tatonne.agents import own
 from tatonne.agents.participant import Participant, Search
 from tatonne.agents.proposing import Proposer
 from tatonne.agents.roles import Custom
+from tatonne.agents.stacking import stacked
 from tatonne.errors import InputError, Unfit
 from tatonne.numerics.arrays import Floats, dot
 from tatonne.plugins import describe, resolve
@@ -29,26 +30,32 @@ def custom_participant(custom: Custom) -> Participant:
         raise InputError(f"could not be built by {custom.factory}: {cause}") from error
     if not isinstance(made, own.Participant):
         raise InputError(f"is a {type(made).__name__}, not a tatonne.Participant")
-    if specialised := getattr(made, "specialised", None):
-        return specialised(shape) or _Responder(made, shape)
-    return _Responder(made, shape)
+    if (specialised := getattr(made, "specialised", None)) and (program := specialised(shape)):
+        from tatonne.agents.general import GeneralParticipant  # late: it loads the solvers
+
+        odds = custom.probabilities
+        return GeneralParticipant(stacked([program] * len(odds), odds))
+    return _Responder(made, shape, custom.probabilities)
 
 
 class _Responder(Participant):
-    """Answers whatever best responses alone can answer."""
+    """Answers what best responses alone can. The user's code sees one state at a time."""
 
-    def __init__(self, inner: own.Participant, shape: tuple[int, int]) -> None:
-        self._inner, self._shape = inner, shape
-        self._supply, self._cost = np.zeros(shape[0] * shape[1]), 0.0
+    def __init__(self, inner: own.Participant, shape: tuple[int, int], odds: Floats) -> None:
+        self._inner, self._shape, self._odds = inner, shape, odds
+        self._supply, self._cost = np.zeros(len(odds) * shape[0] * shape[1]), np.zeros(len(odds))
 
     def respond(self, price: Floats, wants_sensitivity: bool) -> m.Offer:
         supply = self.respond_damped(price, 0.0)
         if not wants_sensitivity:
             return m.Offer(supply)
-        sensitivity = self._inner.sensitivity(self._shaped(price))
-        if sensitivity is None:
-            raise Unfit("gives no sensitivities; use the method admm")
-        return m.Offer(supply, Dense(_flat(sensitivity, len(price) ** 2, "sensitivity")))
+        whole, size = np.zeros((len(price),) * 2), len(price) // len(self._odds)
+        for state, each in enumerate(self._shaped(price)):
+            if (sensitivity := self._inner.sensitivity(each)) is None:
+                raise Unfit("gives no sensitivities; use the method admm")
+            goods = slice(state * size, (state + 1) * size)
+            whole[goods, goods] = _flat(sensitivity, size**2, "sensitivity").reshape(size, size)
+        return m.Offer(supply, Dense(whole.ravel()))
 
     def respond_damped(self, price: Floats, penalty: float) -> Floats:
         self._supply, self._cost = self.best(price, penalty)
@@ -58,48 +65,53 @@ class _Responder(Participant):
         raise Unfit("is not a quadratic program, as interior needs; use the method admm")
 
     def proposer(self, first: m.Propose) -> Proposer:
-        return _Proposer(self, len(self._supply))
+        return _Proposer(self, len(self._supply), len(self._odds))
 
-    def adopt(self, supply: Floats, cost: float) -> None:
+    def adopt(self, supply: Floats, cost: Floats) -> None:
         """Take a mix of earlier choices. Its cost is at most the mix of theirs."""
         self._supply, self._cost = supply, cost
 
     def confirm(self, price: Floats) -> m.Confirmation:
         supply, cost = self.best(price, 0.0)
-        gain = dot(price, supply - self._supply) - (cost - self._cost)
+        gain = dot(price, supply - self._supply) - float((cost - self._cost).sum())
         return m.Confirmation(self._supply, max(gain, 0.0), violation=0.0)
 
     def obligation(self) -> m.Obligation:
         raise Unfit("cannot take part in the test for infeasibility")
 
     def disclose(self) -> m.Disclosure:
-        return m.Disclosure(self._supply, self._cost, 0.0, True, (), np.zeros(0))
+        by_state = np.array([self._cost, 0 * self._cost]) if len(self._odds) > 1 else None
+        cost = dot(self._odds, self._cost)
+        return m.Disclosure(self._supply, cost, 0.0, True, (), np.zeros(0), by_state=by_state)
 
-    def best(self, price: Floats, penalty: float) -> tuple[Floats, float]:
-        """The best supply, and its cost."""
-        supply, cost = self._inner.respond(self._shaped(price), penalty, self._shaped(self._supply))
-        return _flat(supply, len(price), "supply"), float(cost)
+    def best(self, price: Floats, penalty: float) -> tuple[Floats, Floats]:
+        """The best supply, and its cost in each state."""
+        states = zip(self._shaped(price), self._shaped(self._supply), strict=True)
+        found = [self._inner.respond(each, penalty, anchor) for each, anchor in states]
+        supplies = [_flat(supply, len(price) // len(found), "supply") for supply, _ in found]
+        return np.concatenate(supplies), np.array([float(cost) for _, cost in found])
 
     def _shaped(self, values: Floats) -> Floats:
-        return values.reshape(self._shape).copy()
+        return values.reshape(-1, *self._shape).copy()
 
 
 class _Proposer(Proposer):
-    """Knows no marginal costs. Its variables are its supply and then its cost, at the price 1."""
+    """Knows no marginal costs. Its variables are its supply and then its costs, at the price 1."""
 
-    def __init__(self, owner: _Responder, goods: int) -> None:
-        self._owner, good = owner, np.arange(goods)
-        delivery = Matrix((goods, goods + 1), good, good, np.ones(goods))
-        part, nothing = np.zeros(goods + 1, np.intp), Matrix.zero(*delivery.shape)
-        super().__init__(m.Outline(part, delivery, np.zeros(goods), nothing))
+    def __init__(self, owner: _Responder, goods: int, states: int) -> None:
+        self._owner, self._goods, good = owner, goods, np.arange(goods)
+        delivery = Matrix((goods, goods + states), good, good, np.ones(goods))
+        part = np.append(good // (goods // states), np.arange(states))
+        super().__init__(m.Outline(part, delivery, np.zeros(goods), Matrix.zero(*delivery.shape)))
 
     def choose(self, asked: m.Propose) -> m.Proposal:
         self.adopt(choice := np.append(*self._owner.best(asked.price, 0.0)))
-        return m.Proposal(choice, np.append(0 * asked.price, 1.0), np.zeros(len(choice)))
+        is_cost = np.arange(len(choice)) >= self._goods
+        return m.Proposal(choice, is_cost.astype(float), np.zeros(len(choice)))
 
     def adopt(self, choice: Floats) -> Floats:
-        self._owner.adopt(choice[:-1], float(choice[-1]))
-        return choice[:-1]
+        self._owner.adopt(choice[: self._goods], choice[self._goods :])
+        return choice[: self._goods]
 
 
 def _flat(values: ArrayLike, size: int, what: str) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tatonne.agents import own
 from tatonne.agents.cvxpy_program import quadratic_program
-from tatonne.agents.general import GeneralParticipant
+from tatonne.agents.program import Program
 from tatonne.errors import InputError
 from tatonne.numerics.arrays import Floats
 
@@ -46,14 +46,13 @@ class _Modelled(own.Participant):
         )
         self._problem = cp.Problem(cp.Minimize(objective), constraints)
 
-    def specialised(self, shape: tuple[int, int]) -> GeneralParticipant | None:
-        """The general participant, if this is a quadratic program."""
+    def specialised(self, shape: tuple[int, int]) -> Program | None:
+        """The program, if this is a quadratic one."""
         if [n for n in self._shape if n > 1] != [n for n in shape if n > 1]:
             raise InputError(
                 f"has a price of the shape {self._shape}, but {shape} nodes and periods"
             )
-        program = quadratic_program(self._cost, self._constraints, self._supply)
-        return GeneralParticipant(program) if program else None
+        return quadratic_program(self._cost, self._constraints, self._supply)
 
     def respond(self, price: Floats, penalty: float, anchor: Floats) -> tuple[ArrayLike, float]:
         self._pull.value, self._penalty.value = (price + penalty * anchor).ravel(), penalty

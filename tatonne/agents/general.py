@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tatonne.agents.participant import Participant
+from tatonne.agents.pivoting import Pivoter
 from tatonne.agents.presolve import implied_bounds
 from tatonne.agents.problem import Conditions, Problem
 from tatonne.agents.program import Program
@@ -87,6 +88,14 @@ class GeneralParticipant(Participant):
 
         return Subproblem(self, first.split_above)
 
+    def pivoter(self, price: Floats) -> Pivoter:
+        return Pivoter(self.program, self.x, self.value, price)
+
+    def settle(self, x: Floats, value: Floats, position: float) -> None:
+        self.program = replace(self.program, position=position)
+        self.problem, self._searchable = Problem(self.program), None
+        self.x, self.value = x, value
+
     def confirm(self, price: Floats) -> m.Confirmation:
         """By weak duality, the regret at any multipliers bounds the true one from above."""
         problem, x = self.problem, self.x
@@ -119,8 +128,7 @@ class GeneralParticipant(Participant):
         return m.Obligation(np.maximum(-supply, 0), np.maximum(supply, 0))
 
     def disclose(self) -> m.Disclosure:
-        x = self.problem.whole(self.x)
-        return self.program.disclose(x, dot(self._final_price, self.program.surcharge @ x))
+        return self.program.disclose(self.problem.whole(self.x), self._final_price)
 
 
 class _Search:

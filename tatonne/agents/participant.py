@@ -1,11 +1,16 @@
 """What every participant can be asked."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from tatonne.agents.proposing import Proposer
+from tatonne.errors import Unfit
 from tatonne.numerics.arrays import Floats
+from tatonne.protocol import forward as f
 from tatonne.protocol import messages as m
+
+if TYPE_CHECKING:
+    from tatonne.agents.pivoting import Pivoter
 
 
 class Search(Protocol):
@@ -26,6 +31,7 @@ class Participant(ABC):
 
     _search: Search | None = None
     _proposer: Proposer | None = None
+    _pivoter: "Pivoter | None" = None
 
     def answer(self, announcement: m.Announcement) -> m.Reply:
         """Reply to one announcement."""
@@ -47,6 +53,14 @@ class Participant(ABC):
                 return self._proposer.propose(announcement)
             case m.Mix() if self._proposer:
                 return self._proposer.mix(announcement)
+            case f.Pin(price):
+                self._pivoter = self.pivoter(price)
+                return m.Ready()
+            case f.Requests() if self._pivoter:
+                return self._pivoter.answer(announcement)
+            case f.Settle(piece, length, position) if self._pivoter:
+                self.settle(*self._pivoter.choice(piece, length), position)
+                return m.Ready()
             case m.Confirm(price):
                 return self.confirm(price)
             case m.AskObligation():
@@ -70,6 +84,14 @@ class Participant(ABC):
     @abstractmethod
     def proposer(self, first: m.Propose) -> Proposer:
         """Begin to make proposals."""
+
+    def pivoter(self, price: Floats) -> "Pivoter":
+        """Begin to follow the spot equilibrium, from the last choice at these prices."""
+        raise Unfit("is not a quadratic program, as the forward game needs")
+
+    def settle(self, x: Floats, value: Floats, position: float) -> None:
+        """Take the choice that the pivoter has come to, and this forward position."""
+        raise NotImplementedError
 
     @abstractmethod
     def confirm(self, price: Floats) -> m.Confirmation:

@@ -26,6 +26,8 @@ class Problem:
 
         self.lower, self.upper = program.lower[movable], program.upper[movable]
         self.linear = (program.linear + curvature @ fixed)[movable]
+        self.hedge = np.zeros(len(self.lower)) if program.hedge is None else program.hedge[movable]
+        self.linear -= program.position * self.hedge
         self.curvature = curvature[movable][:, movable]
         self.equality = program.equality.sparse()[:, movable]
         self.target = program.target - program.equality @ fixed

@@ -4,10 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tatonne.numerics.arrays import Floats
+from tatonne.numerics.arrays import Floats, dot, sum_by
 from tatonne.protocol.fields import Bounds, Flag, Indices, Number, Record, Text, Vector
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.messages import Disclosure
+
+
+@dataclass(frozen=True)
+class Odds(Record):
+    """For a program over several states: their probabilities and constant costs, and the state of
+    each variable."""
+
+    probability: Vector
+    constant: Vector
+    state: Indices
 
 
 @dataclass(frozen=True)
@@ -20,7 +30,8 @@ class Program(Record):
     The participant acts as a price-taker whose marginal cost has one more term, market_power · x,
     which nobody pays. For a Cournot firm that is the slope of demand times its sales. Cross-price
     effects, and a firm's effect on the surcharge that it pays, add cross_power · x. This last
-    matrix need not be symmetric, and so belongs to no objective.
+    matrix need not be symmetric, and so belongs to no objective. A forward sale takes
+    position · hedge off the marginal cost.
     """
 
     lower: Bounds
@@ -48,6 +59,10 @@ class Program(Record):
     inflation: Number = 1.0
     """The factor by which `linear` and `hessian` overstate the truth."""
 
+    hedge: Vector | None = None
+    position: Number = 0.0
+    odds: Odds | None = None
+
     @property
     def separable(self) -> bool:
         """Whether each variable stands alone and is the supply of one good."""
@@ -63,17 +78,30 @@ class Program(Record):
         """The net supply of each good."""
         return self.delivery @ x + self.base_supply
 
-    def disclose(self, x: Floats, surcharges: float = 0.0) -> Disclosure:
-        """The cost, the utility and each unit's output."""
+    def chances(self) -> Odds:
+        """The odds, which are certain if there are no states."""
+        return self.odds or Odds(
+            np.ones(1), np.array([self.constant]), np.zeros(len(self.lower), np.intp)
+        )
+
+    def disclose(self, x: Floats, price: Floats | None = None) -> Disclosure:
+        """The cost, with any surcharges at these prices, the utility and each unit's output."""
         costs = x * (self.linear + self.hessian @ x / 2) / self.inflation
-        utility = -float((costs + x * (self.cross_power @ x) / 2)[self.consumption].sum())
+        consumed = np.isin(np.arange(len(x)), self.consumption)
+        utilities = np.where(consumed, -costs - x * (self.cross_power @ x) / 2, 0.0)
+        costs[consumed] = 0.0
+        if price is not None:
+            costs += x * (self.surcharge.transposed @ price)
+        odds = self.chances()
+        cost, utility = (sum_by(odds.state, v, len(odds.constant)) for v in (costs, utilities))
         return Disclosure(
             supply=self.supply(x),
-            cost=self.constant + float(np.delete(costs, self.consumption).sum()) + surcharges,
-            utility=utility,
+            cost=dot(odds.probability, cost + odds.constant),
+            utility=dot(odds.probability, utility),
             valued=self.has_utility,
             unit=self.units,
             output=self.output @ x,
             store=self.stores,
             level=self.level @ x if self.stores else None,
+            by_state=np.array([cost + odds.constant, utility]) if self.odds else None,
         )

@@ -1,6 +1,8 @@
 """What some participants hold beside their programs, or in place of one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from tatonne.agents.program import Program
 from tatonne.protocol.fields import Count, Indices, Record, Text, Vector
@@ -40,3 +42,4 @@ class Custom(Record):
     nodes: tuple[Text, ...]
     hours: Vector
     arguments: str
+    probabilities: Vector = field(default_factory=lambda: np.ones(1))

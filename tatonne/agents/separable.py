@@ -1,5 +1,7 @@
 """A participant whose program is separable, such as a GenCo in one period. All in closed form."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from tatonne.agents.participant import Participant
@@ -13,6 +15,9 @@ from tatonne.protocol import messages as m
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.sensitivity import Diagonal
 
+if TYPE_CHECKING:
+    from tatonne.agents.pivoting import Pivoter
+
 _LEAST_CURVATURE = 1e-14  # for a block with neither curvature nor bounds
 
 
@@ -20,7 +25,7 @@ class SeparableParticipant(Participant):
     """Each variable is a block of one good. The state is the output of the blocks that can move."""
 
     def __init__(self, program: Program) -> None:
-        self._program = program
+        self.program = program
         self._goods = len(program.base_supply)
         self._movable = movable = program.lower < program.upper
         self._fixed_supply = program.supply(np.where(movable, 0.0, program.lower))
@@ -65,6 +70,14 @@ class SeparableParticipant(Participant):
     def proposer(self, first: m.Propose) -> Proposer:
         return _Proposer(self)
 
+    def pivoter(self, price: Floats) -> "Pivoter":
+        from tatonne.agents.pivoting import Pivoter  # late: it loads SciPy
+
+        return Pivoter(self.program, self.output, np.zeros(0), price)
+
+    def settle(self, x: Floats, value: Floats, position: float) -> None:
+        self.output = x
+
     def confirm(self, price: Floats) -> m.Confirmation:
         return m.Confirmation(
             self.supply(self.output),
@@ -77,9 +90,9 @@ class SeparableParticipant(Participant):
         return m.Obligation(must_buy=np.maximum(-most, 0), must_sell=np.maximum(least, 0))
 
     def disclose(self) -> m.Disclosure:
-        x = self._program.lower.copy()
+        x = self.program.lower.copy()
         x[self._movable] = self.output
-        return self._program.disclose(x)
+        return self.program.disclose(x)
 
 
 class _Proposer(Proposer):

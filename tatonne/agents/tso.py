@@ -32,7 +32,7 @@ class Tso(SeparableParticipant):
         return super().answer(announcement)
 
     def disclose(self) -> m.Disclosure:
-        return replace(super().disclose(), capacity=self.upper)
+        return replace(super().disclose(), capacity=self.program.upper)
 
     def _carry(self, flow: Floats, routes: Floats | None) -> m.LinkReport:
         self.output = flow

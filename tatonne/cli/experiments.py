@@ -69,6 +69,9 @@ def compare(
     loading: Keywords,
     running: Keywords,
     methods: Annotated[str | None, Option(metavar="NAME,...", help="[default: all]")] = None,
+    by: Annotated[
+        str, Option(metavar="method|settlements", help="Or compare one settlement with two.")
+    ] = "method",
     as_json: Json = False,
 ) -> None:
     """Run the methods side by side: rounds, bytes, time, and error against a central solve."""
@@ -77,9 +80,13 @@ def compare(
     loaded = tatonne.load(scenario, **loading)
     with rounds_line() as on_progress:
         names = [name.strip() for name in methods.split(",")] if methods else None
-        found = tatonne.compare(loaded, names, on_progress=on_progress, **running)
+        found = tatonne.compare(loaded, names, by=by, on_progress=on_progress, **running)
     if as_json:
-        print(json.dumps({"format_version": 1, "scenario": loaded.name, "methods": rows(found)}))
+        key = "methods" if by == "method" else by
+        print(json.dumps({"format_version": 1, "scenario": loaded.name, key: rows(found)}))
+        return
+    if by == "settlements":
+        _print(f"{loaded.name}: expected values with one settlement and two", found, 25)
         return
     ran = found[found["status"] != "refused"]
     shown = ran[["method", "status", "rounds", "bytes", "seconds", "simulated_seconds"]]

@@ -129,14 +129,35 @@ def running(
             metavar="NAME:KEY=X,...", help="As in genco1:withhold=0.2,inflate=1.1,sensitivity=2."
         ),
     ] = None,
+    settlements: Annotated[
+        int | None, Option(metavar="1|2", help="With 1, nobody sells forward.")
+    ] = None,
+    positions: Annotated[
+        str | None, Option(metavar="NAME=X,...", help="Give these firms' forward positions.")
+    ] = None,
+    damping: Annotated[
+        float | None,
+        Option(metavar="X", help="Forward game: the share of each move held back.  [default: 0]"),
+    ] = None,
+    starts: Annotated[
+        int | None, Option(metavar="N", help="Forward game: starts to play at once.  [default: 1]")
+    ] = None,
+    max_iterations: Annotated[
+        int | None, Option(metavar="N", help="Forward game: outer iterations.  [default: 200]")
+    ] = None,
+    stop_when_stationary: Annotated[
+        bool | None,
+        Option("--stop-when-stationary", help="Forward game: judge the first stationary point."),
+    ] = None,
     seed: Annotated[int, Option(metavar="N", help="Seed of whatever is random.")] = 0,
 ) -> Keywords:
     """For `clear`: all but the method."""
-    keywords = dict(locals())
+    keywords = {name: value for name, value in locals().items() if value is not None}
     lies = [text.rpartition(":") for text in misreport or ()]
     return keywords | {
         "noise": None if noise is None else _pairs("--noise", noise),
         "network": None if network is None else _pairs("--network", network),
+        "positions": None if positions is None else _pairs("--positions", positions),
         "misreport": {name: _pairs("--misreport", text) for name, _, text in lies},
     }
 

@@ -36,7 +36,7 @@ def run(
 ) -> None:
     """Clear a market, and print its prices, dispatch, congestion and traffic."""
     loaded = tatonne.load(scenario, **loading)
-    distorted = any(running[name] for name in ("noise", "quantise", "misreport"))
+    distorted = any(running.get(name) for name in ("noise", "quantise", "misreport"))
     with rounds_line() as on_progress:
         result = tatonne.clear(loaded, out=out, on_progress=on_progress, **method, **running)
         compared = tatonne.check(loaded, result) if check or distorted else None

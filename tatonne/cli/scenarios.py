@@ -35,6 +35,7 @@ def validate(scenario: Annotated[str, Argument(help="A scenario's folder, or a c
         "lines": market.grid.names,
         "links": market.links.names,
         "periods": market.periods,
+        "states": market.states if len(market.states) > 1 else (),
         "participants": market.listings,
     }
     sizes = ", ".join(f"{name} {len(things):,}" for name, things in counts.items() if things)

@@ -77,6 +77,11 @@ class Grid(Record):
             cost=np.zeros(flow.shape[1]),
         )
 
+    def without(self, lines: Ints) -> "Grid":
+        """This grid with some lines out."""
+        kept = {name: np.delete(v, lines) for name, v in vars(self).items() if name != "names"}
+        return Grid(tuple(np.delete(np.array(self.names, object), lines)), **kept)
+
     def reference_nodes(self, nodes: int) -> Ints:
         """The nodes whose angle is zero: the first of each island of the voltage law."""
         joined = ~np.isnan(self.reactance)

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from tatonne.coordinator.exchange import Exchange, Infeasible
+from tatonne.coordinator.forward.method import Played
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Network, Point
-from tatonne.coordinator.session import OutOfRounds, Patience, Session, Stalled
+from tatonne.coordinator.session import OutOfRounds, Patience, Session, Stalled, Unsettled
 from tatonne.coordinator.shortfall import Shortfall, least_shortfall, network_is_consistent
 from tatonne.coordinator.verdict import Check, Status, check
 from tatonne.errors import ProtocolError, Unfit
@@ -40,6 +41,7 @@ class Outcome:
     shortfall: Shortfall | None = None
     history: list[Progress] = field(default_factory=list)
     seconds: float = 0.0
+    played: Played | None = None
 
 
 def coordinate(
@@ -98,6 +100,7 @@ class _Run:
         try:
             for step, iterate in enumerate(method.search(session)):
                 self.outcome.point = iterate.point
+                self.outcome.played = iterate if isinstance(iterate, Played) else None
                 self._record(iterate.error)
                 if iterate.ready and iterate.error <= session.tolerance and step >= next_check:
                     if self._confirm():
@@ -106,8 +109,9 @@ class _Run:
                 if patience.exhausted(iterate.error) or iterate.stuck:
                     self._rule_out_infeasibility()
             raise Stalled("the method gave up")
-        except Stalled:
-            self._rule_out_infeasibility()
+        except Stalled as reason:
+            if not isinstance(reason, Unsettled):
+                self._rule_out_infeasibility()
             raise
 
     def _record(self, error: float) -> None:

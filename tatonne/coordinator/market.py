@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.network import Network
 from tatonne.numerics.arrays import Floats, Ints, sum_by
-from tatonne.protocol.fields import Indices, Record, Table, Vector
+from tatonne.protocol.fields import Count, Indices, Record, Table, Vector
 
 
 class Trait(StrEnum):
@@ -74,12 +74,42 @@ class Blocks(Record):
 
 
 @dataclass(frozen=True)
+class State(Record):
+    """What may happen, and what is public of it. It is known before the market clears."""
+
+    name: str
+    probability: float
+    lines_out: Indices = field(default_factory=_none)
+    single_price: SinglePrice | None = None
+
+
+@dataclass(frozen=True)
+class Zones(Record):
+    """Trading hubs. Each row of `weights` gives a hub's price as a mean of the nodal prices."""
+
+    names: tuple[str, ...]
+    weights: Table
+
+
+@dataclass(frozen=True)
+class Forward(Record):
+    """A firm's sale of this rate in all periods, settled at the hubs' prices in these shares."""
+
+    firm: Count
+    position: float
+    lower: float
+    upper: float
+    shares: Vector
+
+
+@dataclass(frozen=True)
 class Market(Record):
     """The goods, the grid and who trades what.
 
     Each period has one good for each place: the nodes, then the links or the hub. A good is
     measured as a rate times its period's hours, so that its price is per MWh. Where there are
     blocks, their goods follow: those are energy, and the periods' goods are then its transmission.
+    Where there are states, each has all of these goods, in turn.
     """
 
     nodes: tuple[str, ...]
@@ -89,9 +119,12 @@ class Market(Record):
     hours: Vector = field(default_factory=lambda: np.ones(1))
     single_price: SinglePrice | None = None
     demand_slope: Table | None = None
-    """For each node and period, the slope of inverse demand that a Cournot firm there faces."""
+    """By node, and by period in each state: the slope of demand that a Cournot firm faces."""
     listings: tuple[Listing, ...] = ()
     blocks: Blocks = field(default_factory=Blocks)
+    states: tuple[State, ...] = (State("1", 1.0),)
+    zones: Zones | None = None
+    forwards: tuple[Forward, ...] = ()
 
     @property
     def places(self) -> int:
@@ -113,12 +146,26 @@ class Market(Record):
     @property
     def goods(self) -> int:
         """The number of goods."""
-        return self.places * len(self.times)
+        return self.places * len(self.times) * len(self.states)
+
+    @property
+    def probabilities(self) -> Floats:
+        """The probability of each state."""
+        return np.array([state.probability for state in self.states])
+
+    def expected(self, values: Floats) -> Floats:
+        """The mean over the states of one value for each good."""
+        return self.probabilities @ values.reshape(len(self.states), -1)
 
     @property
     def hub(self) -> int:
         """The place of the single price, if there is one."""
         return len(self.nodes)
+
+    @property
+    def free_variables(self) -> int:
+        """How many flows of a state's network are the hub's or the blocks', after the lines'."""
+        return len(self.periods) if self.single_price else len(self.blocks.names)
 
     @property
     def unit(self) -> str:
@@ -133,13 +180,29 @@ class Market(Record):
         return ("all nodes",) if self.single_price else tuple(f"link {n}" for n in self.links.names)
 
     def goods_at(self, places: ArrayLike) -> Ints:
-        """The goods of these places, with one more axis for the periods."""
+        """The goods of these places in the first state, with one more axis for the periods."""
         return np.asarray(places, np.intp)[..., None] + self.places * np.arange(len(self.periods))
 
-    def locate(self, goods: Ints) -> tuple[Ints, Ints]:
-        """The time and the place of each of these goods."""
-        time, place = np.divmod(goods, self.places)
-        return time, place
+    def locate(self, goods: Ints) -> tuple[Ints, Ints, Ints]:
+        """The state, the time and the place of each of these goods."""
+        state, time, place = np.unravel_index(
+            goods, (len(self.states), len(self.times), self.places)
+        )
+        return state, time, place
+
+    def hours_of(self, goods: Ints) -> Floats:
+        """The hours over which each of these goods is delivered."""
+        return self.durations[self.locate(goods)[1]]
+
+    def in_state(self, state: State) -> "Market":
+        """The market once this state is certain, without its listings."""
+        return replace(
+            self,
+            grid=self.grid.without(state.lines_out),
+            single_price=state.single_price or self.single_price,
+            listings=(),
+            states=(State(state.name, 1.0),),
+        )
 
     def traders(self) -> Floats:
         """For each good, how many participants could change their supply of it."""
@@ -150,16 +213,21 @@ class Market(Record):
 
     def describe(self, good: int) -> str:
         """A good, in words."""
-        period, place = divmod(good, self.places)
+        state, time, place = (int(each[0]) for each in self.locate(np.array([good])))
         where = (
             f"node {self.nodes[place]}"
             if place < len(self.nodes)
             else self.other_places[place - len(self.nodes)]
         )
-        return f"{where} in period {self.times[period]}" if len(self.times) > 1 else where
+        where += f" in period {self.times[time]}" * (len(self.times) > 1)
+        return where + f" in state {self.states[state].name}" * (len(self.states) > 1)
 
     def network(self) -> Network:
         """The equations that link the goods."""
+        networks = [self.in_state(state)._certain_network() for state in self.states]
+        return Network.side_by_side(networks) if len(networks) > 1 else networks[0]
+
+    def _certain_network(self) -> Network:
         network = self.grid.network(self.places).repeated(self.hours)
         if self.blocks.names:
             return self._with_blocks(network)

@@ -1,7 +1,9 @@
 """The public network, as linear relations between goods and the coordinator's own variables."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array, eye_array, hstack, kron, vstack
@@ -36,6 +38,19 @@ class Network:
     def goods(self) -> int:
         """The number of goods."""
         return len(self.base_withdrawal)
+
+    @classmethod
+    def side_by_side(cls, networks: Sequence["Network"]) -> "Network":
+        """Networks that share nothing, each with its goods after those of the one before."""
+        joined: dict[str, Any] = {}
+        for name in (field.name for field in fields(cls)):
+            parts = [getattr(each, name) for each in networks]
+            joined[name] = block_diag(parts, "csr") if parts[0].ndim == 2 else np.concatenate(parts)
+        first_good = np.cumsum([0, *(each.goods for each in networks[:-1])])
+        shift = np.repeat(first_good, [len(each.anchor) for each in networks])
+        return cls(
+            **joined | {"anchor": np.where(joined["anchor"] < 0, -1, joined["anchor"] + shift)}
+        )
 
     def repeated(self, hours: Floats) -> "Network":
         """This network in each of several periods, with its rates turned into quantities."""

@@ -21,6 +21,10 @@ class Stalled(Exception):
     """The method can go no further. The message says why."""
 
 
+class Unsettled(Stalled):
+    """The method has found no equilibrium, though it has shown that the market can clear."""
+
+
 @dataclass(frozen=True)
 class Iterate:
     """Where a method stands after a round.

@@ -7,6 +7,7 @@ from tatonne.experiments.central import Central, solve_centrally
 from tatonne.numerics.arrays import dot, largest
 from tatonne.report import tables
 from tatonne.report.result import Result
+from tatonne.report.settlement import revenues
 from tatonne.scenarios.scenario import Scenario
 
 
@@ -25,12 +26,16 @@ class Agreement:
 
 
 def check(scenario: Scenario, result: Result) -> Agreement:
-    """Solve the scenario centrally, and compare a result of it with that."""
-    return agreement(scenario, result, solve_centrally(scenario))
+    """Solve the scenario centrally, at the result's forward positions, and compare the two."""
+    return agreement(scenario, result, None)
 
 
-def agreement(scenario: Scenario, result: Result, central: Central) -> Agreement:
-    """`check`, with the central solution at hand."""
+def agreement(scenario: Scenario, result: Result, central: Central | None) -> Agreement:
+    """`check`, with the central solution at hand, which serves where nobody sells forward."""
+    market = scenario.market
+    if not central or market.forwards:
+        held = zip(result.positions["participant"], result.positions["position"], strict=True)
+        central = solve_centrally(scenario.holding(dict(held)))
     if central.price is None or central.cost is None:
         return Agreement(central.status)
     found: dict[str, Any] = {}
@@ -42,13 +47,21 @@ def agreement(scenario: Scenario, result: Result, central: Central) -> Agreement
     if disclosed := result._disclosed:
         # An imbalance is taken to be settled at the equilibrium prices.
         net_cost = sum(each.cost - each.utility for each in central.disclosures)
-        loss = disclosed.net_cost - net_cost - dot(central.price, disclosed.excess)
+        loss = (
+            disclosed.net_cost
+            - net_cost
+            - float(market.expected(central.price * disclosed.excess).sum())
+        )
         found["welfare_loss"] = loss if central.has_welfare else None
         found["imbalance"] = largest(disclosed.excess)
-        paid, profits = tables.paid(scenario.market, central.price), result.participants["profit"]
+        price, profits = central.price, result.participants["profit"]
         found["profit_change"] = {
             listing.name: profit
-            - (dot(paid[listing.goods], each.supply) - each.cost + each.utility)
+            - (
+                dot(market.probabilities, revenues(market, listing, price, each.supply))
+                - each.cost
+                + each.utility
+            )
             for listing, each, profit in zip(
                 scenario.market.listings, central.disclosures, profits, strict=True
             )

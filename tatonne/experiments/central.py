@@ -18,7 +18,7 @@ from tatonne.agents.program import Program
 from tatonne.agents.stored import Remote
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.market import Market
-from tatonne.numerics.arrays import Floats, Ints, dot, largest
+from tatonne.numerics.arrays import Floats, Ints, largest
 from tatonne.numerics.sparse import selection
 from tatonne.protocol.messages import Disclosure
 from tatonne.scenarios.scenario import Scenario
@@ -62,7 +62,8 @@ def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
     pairs = zip(programs, market.listings, strict=True)
     choices = [_Choice(program, entry.goods, constraints) for program, entry in pairs if program]
     supply = sum(selection(each.goods, market.goods).T @ each.supply for each in choices)
-    balance = _carried(market, constraints) - supply == 0
+    carried = [_carried(market.in_state(state), constraints) for state in market.states]
+    balance = cp.hstack(carried) - supply == 0
     objective = cp.Minimize(sum(each.objective for each in choices))
     problem = cp.Problem(objective, [balance, *constraints])
 
@@ -145,8 +146,7 @@ class _Choice:
 
     def disclose(self, price: Floats) -> Disclosure:
         """What the participant would disclose."""
-        x = self.made()
-        return self._program.disclose(x, dot(price[self.goods], self._program.surcharge @ x))
+        return self._program.disclose(self.made(), price[self.goods])
 
 
 def _carried(market: Market, constraints: list[Any]) -> Any:

@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tatonne.clearing import clear
 from tatonne.conditions import Setup
+from tatonne.coordinator.forward.method import Play
 from tatonne.coordinator.methods.registry import METHODS
-from tatonne.errors import Unfit
+from tatonne.errors import InputError, TatonneError, Unfit
 from tatonne.experiments.agreement import agreement
 from tatonne.experiments.central import Central, solve_centrally
+from tatonne.report.accounts import accounts
 from tatonne.report.result import Result
 from tatonne.scenarios.scenario import Scenario
 
@@ -21,13 +24,18 @@ MEASURES = (
 
 
 def compare(
-    scenario: Scenario, methods: Iterable[str] | None = None, **settings: Any
+    scenario: Scenario, methods: Iterable[str] | None = None, *, by: str = "method", **settings: Any
 ) -> pd.DataFrame:
     """A row for each method, or for all. Further keywords go to `clear`.
 
-    A method that does not fit gets the status `refused`, with the reason.
+    A method that does not fit gets the status `refused`, with the reason. By "settlements",
+    there is instead a row for each expected price and sum, under one settlement and under two.
     """
-    Setup.checked({key: settings.get(key) for key in Setup.model_fields}, scenario.market)
+    if by == "settlements":
+        return _by_settlements(scenario, list(methods or ["interior"]), settings)
+    if by != "method":
+        raise InputError(f"cannot compare by {by!r}; expected method or settlements")
+    Setup.checked(settings, scenario.market)
     central, rows = solve_centrally(scenario), []
     for method in methods or METHODS:
         try:
@@ -37,6 +45,42 @@ def compare(
         rows.append({"method": method, **found})
     table = pd.DataFrame(rows, columns=["method", *MEASURES])
     return table.astype(dict.fromkeys(("rounds", "messages", "bytes"), "Int64"))
+
+
+def _by_settlements(
+    scenario: Scenario, methods: list[str], settings: dict[str, Any]
+) -> pd.DataFrame:
+    if len(methods) > 1 or settings.pop("settlements", None):
+        raise InputError("a comparison of settlements takes one method, and has both settlements")
+    two = clear(scenario, methods[0], settlements=2, **settings)
+    spot_only = {k: v for k, v in settings.items() if k not in (*Play.model_fields, "positions")}
+    one = clear(scenario, methods[0], settlements=1, **spot_only)
+    for result in (one, two):
+        if result.status != "converged":
+            raise TatonneError(
+                f"{scenario.name}: there is no equilibrium to compare: {result.message}"
+            )
+    table = pd.DataFrame({"one": _expectations(scenario, one), "two": _expectations(scenario, two)})
+    table = table.assign(change=table["two"] - table["one"])
+    return table.rename_axis(["measure", "of"]).reset_index()
+
+
+def _expectations(scenario: Scenario, result: Result) -> dict[tuple[str, str], float]:
+    """Prices are means over the periods, by their hours."""
+    hours = scenario.market.hours
+    sellers = result.participants[result.participants["name"].isin(result.positions["participant"])]
+    found = {
+        (name, "all"): value
+        for name, value in accounts(result.participants, result.welfare).items()
+    }
+    found |= {
+        ("profit", name): x for name, x in zip(sellers["name"], sellers["profit"], strict=True)
+    }
+    found |= {("position", row[0]): row[1] for row in result.positions.itertuples(index=False)}
+    for measure, table in (("hub price", result.forward_prices), ("price", result.expected_prices)):
+        for place, prices in table.groupby(table.columns[0], sort=False)["price"]:
+            found[measure, str(place)] = float(np.average(prices, weights=hours))
+    return found
 
 
 def measures(scenario: Scenario, result: Result, central: Central) -> dict[str, Any]:

@@ -66,7 +66,7 @@ def _check(path: Path, plan: Plan, columns: list[str], folder: str) -> None:
     try:
         for settings in map(nested, plan.runs()):
             scenario = _scenario(folder, _loading(settings))
-            Setup.checked({key: settings.get(key) for key in Setup.model_fields}, scenario.market)
+            Setup.checked(settings, scenario.market)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

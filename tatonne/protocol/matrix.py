@@ -1,5 +1,6 @@
 """A sparse matrix that has a msgpack form, and needs no SciPy for products."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,18 @@ class Matrix(Record):
         """A matrix without entries."""
         return cls((rows, columns), np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
 
+    @classmethod
+    def side_by_side(cls, blocks: Sequence["Matrix"]) -> "Matrix":
+        """The matrix with these blocks on its diagonal."""
+        corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0)
+        down, across = np.repeat(corners[:-1], [len(block.value) for block in blocks], axis=0).T
+        return cls(
+            (int(corners[-1, 0]), int(corners[-1, 1])),
+            np.concatenate([block.row for block in blocks]) + down,
+            np.concatenate([block.column for block in blocks]) + across,
+            np.concatenate([block.value for block in blocks]),
+        )
+
     def sparse(self) -> SparseMatrix:
         """The matrix as a SciPy CSR array."""
         from scipy.sparse import csr_array  # late, so that simple actors never load SciPy
@@ -48,6 +61,11 @@ class Matrix(Record):
 
     def __matmul__(self, vector: Floats) -> Floats:
         return sum_by(self.row, self.value * vector[self.column], self.shape[0])
+
+    @property
+    def transposed(self) -> "Matrix":
+        """The matrix with its rows as columns."""
+        return Matrix(self.shape[::-1], self.column, self.row, self.value)
 
     @property
     def is_diagonal(self) -> bool:

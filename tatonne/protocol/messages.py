@@ -23,6 +23,7 @@ from tatonne.protocol.fields import (
     Positive,
     Record,
     Share,
+    Table,
     Text,
     Vector,
 )
@@ -357,7 +358,7 @@ class Roster(Announcement):
 
 @dataclass(frozen=True)
 class Ready(Reply):
-    """The answer to a `Roster`."""
+    """The answer to an announcement that asks nothing, such as a `Roster`."""
 
 
 @dataclass(frozen=True)
@@ -380,6 +381,9 @@ class Disclosure(Reply):
 
     `valued` is false where some demand has no utility. `output` and `level` have a row of periods
     for each unit and each store. Only a TSO gives a `capacity`, for each of its goods.
+
+    With several states, the outputs and levels of each follow in turn, `cost` and `utility` are
+    expected values, and `by_state` has a row of each.
     """
 
     supply: PerGood
@@ -391,6 +395,7 @@ class Disclosure(Reply):
     store: tuple[Text, ...] = ()
     level: Vector | None = None
     capacity: Bounds | None = None
+    by_state: Table | None = None
 
 
 @dataclass(frozen=True)

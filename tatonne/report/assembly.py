@@ -12,9 +12,10 @@ from tatonne.coordinator.market import Market
 from tatonne.coordinator.totals import Replies
 from tatonne.coordinator.verdict import Status
 from tatonne.protocol.messages import Disclosure
-from tatonne.report import tables
+from tatonne.report import forwards, tables
 from tatonne.report.flows import flows
 from tatonne.report.result import Disclosed
+from tatonne.report.settlement import participants, settlement
 
 
 def findings(
@@ -38,19 +39,29 @@ def findings(
 
     price = outcome.point.price if outcome.point else np.zeros(0)
     errors = asdict(outcome.check) if outcome.check else {}
+    prices, hub_prices = tables.prices(market, price), forwards.hub_prices(market, outcome)
+    settled = settlement(market, outcome, disclosures)
     return {
         "status": str(outcome.status),
         "message": outcome.message,
         "cost": cost,
         "welfare": welfare,
         "errors": {name: size if isfinite(size) else None for name, size in errors.items()} or None,
-        "prices": tables.prices(market, price),
+        "prices": prices,
         "fees": tables.fees(market, price),
         "dispatch": tables.dispatch(market, outcome),
         "units": tables.units(market, disclosures),
         "flows": flows(market, outcome, disclosures),
         "shortfall": tables.shortfall(market, outcome),
-        "participants": tables.participants(market, outcome, locations, disclosures),
+        "participants": participants(market, settled, locations),
+        "settlement": settled,
+        "states": tables.states(market),
+        "expected_prices": tables.expected(market, prices, "node"),
+        "hub_prices": hub_prices,
+        "forward_prices": tables.expected(market, hub_prices, "zone"),
+        "positions": forwards.positions(market, outcome),
+        "forward_iterations": forwards.iterations(market, outcome),
+        "forward": forwards.summary(outcome),
         "history": tables.history(outcome),
         "_disclosed": disclosed,
     }

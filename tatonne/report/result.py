@@ -52,6 +52,7 @@ class Result:
     errors: dict[str, float | None] | None
     network: dict[str, int] | None
     privacy: dict[str, float] | None
+    forward: dict[str, Any] | None
     prices: pd.DataFrame
     dispatch: pd.DataFrame
     units: pd.DataFrame
@@ -61,6 +62,13 @@ class Result:
     history: pd.DataFrame
     contributors: pd.DataFrame
     fees: pd.DataFrame
+    settlement: pd.DataFrame
+    states: pd.DataFrame
+    expected_prices: pd.DataFrame
+    hub_prices: pd.DataFrame
+    forward_prices: pd.DataFrame
+    positions: pd.DataFrame
+    forward_iterations: pd.DataFrame
     _disclosed: Disclosed | None
 
     def __repr__(self) -> str:

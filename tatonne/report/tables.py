@@ -9,7 +9,7 @@ import pandas as pd
 
 from tatonne.coordinator.loop import Outcome, Progress
 from tatonne.coordinator.market import Market
-from tatonne.numerics.arrays import Bools, Floats, Ints, dot
+from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.protocol.messages import Disclosure
 
 
@@ -22,9 +22,22 @@ def prices(market: Market, price: Floats) -> pd.DataFrame:
         or any(each.kind == "region" for each in market.listings)
     ):
         goods = np.intersect1d(goods, np.concatenate([each.goods for each in market.listings]))
-    settled = paid(market, price)
-    table = places(market, goods).assign(price=settled[goods])
-    return table.assign(congestion=(price - settled)[goods]) if market.single_price else table
+    settled = paid(market, price, goods)
+    table = places(market, goods).assign(price=settled)
+    return table.assign(congestion=price[goods] - settled) if market.single_price else table
+
+
+def states(market: Market) -> pd.DataFrame:
+    """Each state's probability."""
+    names = [state.name for state in market.states]
+    return pd.DataFrame({"state": names, "probability": market.probabilities})
+
+
+def expected(market: Market, prices: pd.DataFrame, place: str) -> pd.DataFrame:
+    """The mean over the states of the price at each place in each period."""
+    odds = prices["state"].map({state.name: state.probability for state in market.states})
+    weighted = prices.assign(price=prices["price"] * odds.astype(float))
+    return weighted.groupby([place, "period"], sort=False)[["price"]].sum().reset_index()
 
 
 def fees(market: Market, price: Floats) -> pd.DataFrame:
@@ -40,7 +53,7 @@ def dispatch(market: Market, outcome: Outcome) -> pd.DataFrame:
     if market.single_price:
         at_node |= supply != 0  # demand, which buys at the hub
     goods = goods[at_node]
-    table = places(market, goods).assign(quantity=supply[at_node] / _hours(market, goods))
+    table = places(market, goods).assign(quantity=supply[at_node] / market.hours_of(goods))
     table.insert(0, "participant", names[at_node])
     return table
 
@@ -48,14 +61,20 @@ def dispatch(market: Market, outcome: Outcome) -> pd.DataFrame:
 def units(market: Market, disclosures: Sequence[Disclosure | None]) -> pd.DataFrame:
     """The output of each unit whose owner disclosed it, and a store's level after each period."""
     rows, periods = [], len(market.periods)
-    for listing, disclosure in zip(market.listings, disclosures, strict=True):
-        if disclosure:
-            stored = () if disclosure.level is None else disclosure.level.reshape(-1, periods)
-            levels, none = dict(zip(disclosure.store, stored, strict=True)), [np.nan] * periods
-            outputs = disclosure.output.reshape(-1, periods).tolist()
-            for unit, output in zip(disclosure.unit, outputs, strict=True):
+    shape, none = (len(market.states), -1, periods), [np.nan] * periods
+    for listing, told in zip(market.listings, disclosures, strict=True):
+        if not (told and told.unit):
+            continue
+        for k, (state, outputs) in enumerate(
+            zip(market.states, told.output.reshape(shape), strict=True)
+        ):
+            stored = () if told.level is None else told.level.reshape(shape)[k]
+            levels = dict(zip(told.store, stored, strict=True))
+            for unit, output in zip(told.unit, outputs.tolist(), strict=True):
                 series = zip(market.periods, output, levels.get(unit, none), strict=True)
-                rows += [(listing.name, unit, period, "1", *values) for period, *values in series]
+                rows += [
+                    (listing.name, unit, period, state.name, *rest) for period, *rest in series
+                ]
     columns = ["participant", "unit", "period", "state", "quantity", "level"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -65,7 +84,7 @@ def shortfall(market: Market, outcome: Outcome) -> pd.DataFrame:
     missing = outcome.shortfall
     amounts = np.array([missing.unserved, missing.unabsorbed]) if missing else np.zeros((2, 0))
     goods = np.flatnonzero(amounts.any(axis=0))
-    unserved, unabsorbed = amounts[:, goods] / _hours(market, goods)
+    unserved, unabsorbed = amounts[:, goods] / market.hours_of(goods)
     return places(market, goods).assign(unserved=unserved, unabsorbed=unabsorbed)
 
 
@@ -76,25 +95,6 @@ def contributors(market: Market, summed: bool) -> pd.DataFrame:
     goods = np.flatnonzero(count)
     responsive = market.traders()[goods].astype(int)
     return places(market, goods).assign(contributors=count[goods], responsive=responsive)
-
-
-def participants(
-    market: Market,
-    outcome: Outcome,
-    locations: Sequence[tuple[str, int]],
-    disclosures: Sequence[Disclosure | None],
-) -> pd.DataFrame:
-    """Who ran where, and what each earned."""
-    rows, price = [], paid(market, outcome.point.price if outcome.point else np.zeros(0))
-    for k, (listing, disclosure) in enumerate(zip(market.listings, disclosures, strict=True)):
-        revenue = cost = profit = np.nan
-        if outcome.point and outcome.supply:
-            revenue = dot(price[listing.goods], outcome.supply[k])
-        if disclosure:
-            cost = disclosure.cost
-            profit = revenue - cost + disclosure.utility if disclosure.valued else np.nan
-        rows.append((listing.name, listing.kind, *locations[k], revenue, cost, profit))
-    return pd.DataFrame(rows, columns=["name", "kind", "host", "pid", "revenue", "cost", "profit"])
 
 
 def history(outcome: Outcome) -> pd.DataFrame:
@@ -112,26 +112,21 @@ def _trades(market: Market, outcome: Outcome) -> tuple[Any, Ints, Floats]:
     return np.repeat(names, [len(each.goods) for each in listings]), goods, supply
 
 
-def paid(market: Market, price: Floats) -> Floats:
-    """What each good is settled at."""
-    if not market.single_price:
-        return price
-    return np.repeat(price[market.hub :: market.places], market.places)
+def paid(market: Market, price: Floats, goods: Ints) -> Floats:
+    """What each of these goods is settled at."""
+    return price[goods - goods % market.places + market.hub if market.single_price else goods]
 
 
 def _is_energy(market: Market, goods: Ints) -> Bools:
     """Whether each good is energy at a node, and not transport or the hub's."""
-    time, place = market.locate(goods)
+    _, time, place = market.locate(goods)
     return time >= len(market.periods) if market.blocks.names else place < len(market.nodes)
-
-
-def _hours(market: Market, goods: Ints) -> Floats:
-    return market.durations[market.locate(goods)[0]]
 
 
 def places(market: Market, goods: Ints) -> pd.DataFrame:
     """The node, period and state of each of these goods."""
-    period, place = market.locate(goods)
+    state, period, place = market.locate(goods)
     names = np.array([*market.nodes, *market.other_places], object)
     periods = np.array(market.times, dtype=object)
-    return pd.DataFrame({"node": names[place], "period": periods[period], "state": "1"})
+    states = np.array([each.name for each in market.states], dtype=object)
+    return pd.DataFrame({"node": names[place], "period": periods[period], "state": states[state]})

@@ -1,5 +1,6 @@
 """A result as text. Names are always printed as plain text, never as markup."""
 
+from collections import Counter
 from collections.abc import Iterator
 from math import ceil
 
@@ -37,18 +38,29 @@ def _tables(result: Result) -> Iterator[RenderableType]:
     cleared = result.status == "converged"
     if len(result.prices):
         title = "Nodal prices" if cleared else "Last prices (not an equilibrium)"
+        title += ", expected" * (len(result.states) > 1)
         if result.prices["period"].nunique() == 1:
-            yield table(title, result.prices[["node", "price"]], _PRICE_COLUMNS)
+            yield table(title, result.expected_prices[["node", "price"]], _PRICE_COLUMNS)
         else:
-            by_node = result.prices.groupby("period", sort=False)["price"]
+            by_node = result.expected_prices.groupby("period", sort=False)["price"]
             spread = by_node.agg(lowest="min", highest="max").reset_index()
             yield table(f"{title}, by period", spread, _PRICE_COLUMNS // 2)
+    if len(result.prices) and len(result.states) > 1:
+        by_state = result.prices.groupby("state")["price"].agg(lowest="min", highest="max")
+        yield table("Prices, by state", result.states.join(by_state, on="state"))
+    if len(result.positions):
+        yield table("Forward positions", result.positions.dropna(axis=1))
+    if len(result.forward_prices):
+        yield table("Forward prices", result.forward_prices)
     if len(result.shortfall):
         yield table("Shortfall", result.shortfall)
     if not cleared:
         return
-    by_period = result.dispatch.groupby(["participant", "period"])["quantity"].sum()
-    supply = "net supply" if result.prices["period"].nunique() == 1 else "mean net supply"
+    odds = result.dispatch["state"].map(result.states.set_index("state")["probability"])
+    expected = result.dispatch.assign(quantity=result.dispatch["quantity"] * odds)
+    by_period = expected.groupby(["participant", "period"])["quantity"].sum()
+    is_single = result.prices["period"].nunique() == len(result.states) == 1
+    supply = "net supply" if is_single else "mean net supply"
     people = result.participants.rename(columns={"name": "participant"})
     people[supply] = people["participant"].map(by_period.groupby("participant").mean())
     yield table("Dispatch", people[["participant", supply, "revenue", "pid"]])
@@ -56,7 +68,7 @@ def _tables(result: Result) -> Iterator[RenderableType]:
     congested = result.flows[result.flows["congested"]].drop(columns="congested")
     if len(congested):
         yield table("Congested lines", congested.sort_values("price", ascending=False))
-    else:
+    elif len(result.flows):
         yield Text("Congested lines: none", style="bold")
 
 
@@ -113,6 +125,11 @@ def _verdict(result: Result) -> Iterator[Text]:
         f"{result.rounds:,} rounds, {result.messages:,} messages, {result.bytes:,} bytes, "
         f"{result.seconds.clearing:.2f} s clearing ({result.seconds.total:.2f} s in all)"
     )
+    if game := result.forward:
+        starts = Counter(game["verdicts"])
+        each = "; starts: " + ", ".join(f"{count} {verdict}" for verdict, count in starts.items())
+        verdict = f"forward game: {game['verdict']} after {game['iterations']} outer iterations"
+        yield Text(verdict + each * (starts.total() > 1))
     if counts := result.network:
         yield Text(
             f"{result.seconds.simulated:,.2f} s simulated; {counts['lost']:,} lost, "

@@ -14,7 +14,7 @@ from tatonne.protocol.matrix import Matrix
 
 Company = tuple[Listing, Private]
 Part = Literal[
-    "equality", "delivery", "surcharge", "market_power", "cross_power", "output", "level"
+    "equality", "delivery", "surcharge", "market_power", "cross_power", "hedge", "output", "level"
 ]
 
 
@@ -100,6 +100,7 @@ class Builder:
             output=matrix("output", len(units) * self._periods),
             stores=tuple(stores),
             level=matrix("level", len(stores) * self._periods),
+            hedge=matrix("hedge", 1).transposed @ np.ones(1) if "hedge" in self._entries else None,
         )
         return program, goods
 
@@ -118,5 +119,5 @@ class Builder:
         return Listing(name, kind, goods, traits), Private(name, len(goods), program)
 
     def _triplets(self, part: Part) -> tuple[Ints, Ints, Floats]:
-        row, column, value = np.hstack([np.zeros((3, 0)), *self._entries[part]])
+        row, column, value = np.hstack([np.zeros((3, 0)), *self._entries.get(part, ())])
         return row.astype(np.intp), column.astype(np.intp), value

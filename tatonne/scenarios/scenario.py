@@ -1,12 +1,14 @@
 """A market ready to run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from tatonne.agents.private import Private
+from tatonne.agents.program import Program
 from tatonne.agents.stored import Remote
-from tatonne.coordinator.market import Market
+from tatonne.coordinator.market import Forward, Market
+from tatonne.errors import InputError, suggestion
 from tatonne.scenarios.builder import Company
 
 
@@ -23,6 +25,29 @@ class Scenario:
     def __repr__(self) -> str:
         nodes, participants = len(self.market.nodes), len(self.private)
         return f"<Scenario {self.name}: {nodes} nodes, {participants} participants>"
+
+    def with_forwards(self, forwards: Sequence[Forward]) -> "Scenario":
+        """This scenario with other terms for the same firms' forward sales."""
+        private = list(self.private)
+        for new, old in zip(forwards, self.market.forwards, strict=True):
+            part = private[new.firm]
+            if isinstance(part, Private) and isinstance(part.model, Program):
+                private[new.firm] = replace(part, model=replace(part.model, position=new.position))
+            elif new.position != old.position:
+                raise InputError(f"the position of {part.name} is set on its own machine")
+        market = replace(self.market, forwards=tuple(forwards))
+        return replace(self, market=market, private=tuple(private))
+
+    def holding(self, positions: Mapping[str, float]) -> "Scenario":
+        """This scenario with these firms' forward positions given, and no longer chosen."""
+        forwards = {self.private[each.firm].name: each for each in self.market.forwards}
+        for name, position in positions.items():
+            if name not in forwards:
+                raise InputError(f"{name!r} does not sell forward{suggestion(name, forwards)}")
+            forwards[name] = replace(
+                forwards[name], position=position, lower=position, upper=position
+            )
+        return self.with_forwards(list(forwards.values()))
 
 
 def assemble(name: str, market: Market, companies: Sequence[Company]) -> Scenario:

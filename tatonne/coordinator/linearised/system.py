@@ -25,10 +25,11 @@ class LinearisedMarket:
                              Δshadow price = stiffness · flow · Δu + offset
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, exact: bool = False) -> None:
+        """With `exact`, the quick way is never tried: it is accurate to six digits only."""
         self._layout = Layout(network)
         self._quick = Quick(self._layout)
-        self._misses = 0
+        self._misses = _MOST_MISSES if exact else 0
 
     def solve(
         self,

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from tatonne.coordinator.exchange import Condition
+from tatonne.coordinator.forward.method import Play, TwoSettlements
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.admm import Admm
 from tatonne.coordinator.methods.auction import Auction
@@ -19,6 +21,8 @@ from tatonne.coordinator.methods.subgradient import Subgradient
 from tatonne.errors import InputError, Unfit, suggestion
 from tatonne.plugins import resolve
 
+M = TypeVar("M", bound=BaseModel)
+
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for method in (Interior, Newton, Subgradient, Admm, Auction, Proximal, DantzigWolfe)
@@ -30,15 +34,40 @@ def choose(
     options: Mapping[str, object],
     market: Market,
     conditions: frozenset[Condition],
+    seed: int = 0,
 ) -> Method:
-    """The named method with these options, or an InputError saying why it cannot be used."""
+    """The named method with these options, within the forward game if firms choose positions.
+
+    Raises an InputError that says why it cannot be used.
+    """
+    of_game = {key: value for key, value in options.items() if key in Play.model_fields}
+    if not any(each.lower < each.upper for each in market.forwards):
+        if of_game and not (callable(name) or ":" in str(name)):
+            raise InputError(f"{next(iter(of_game))} needs firms that choose forward positions")
+        return _spot_method(name, options, market, conditions)
+    if conditions:
+        raise Unfit(
+            f"the forward game cannot work with {min(conditions)}; give all the positions, or have "
+            "one settlement"
+        )
+    others = {key: value for key, value in options.items() if key not in of_game}
+    spot = _spot_method(name, others, market, conditions)
+    return TwoSettlements(spot=spot, play=_configure(Play, TwoSettlements.name, of_game), seed=seed)
+
+
+def _spot_method(
+    name: str | Rule,
+    options: Mapping[str, object],
+    market: Market,
+    conditions: frozenset[Condition],
+) -> Method:
     if callable(name) or ":" in str(name):
         return OwnMethod(
             rule=name if callable(name) else resolve(name, Path()), options=dict(options)
         )
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}{suggestion(name, METHODS)}")
-    method = _configure(METHODS[name], options)
+    method = _configure(METHODS[name], name, options)
     if objection := _objection(method, market, conditions):
         others = (
             other for other, kind in METHODS.items() if not _objection(kind(), market, conditions)
@@ -55,14 +84,14 @@ def _objection(method: Method, market: Market, conditions: frozenset[Condition])
     return method.objection(market)
 
 
-def _configure(kind: type[Method], options: Mapping[str, object]) -> Method:
+def _configure(kind: type[M], title: str, options: Mapping[str, object]) -> M:
     try:
         return kind.model_validate(options)
     except ValidationError as error:
         first = error.errors()[0]
         option = str(first["loc"][0])
         if first["type"] != "extra_forbidden":
-            raise InputError(f"{kind.name}: {option}: {first['msg']}") from None
+            raise InputError(f"{title}: {option}: {first['msg']}") from None
         owners = [name for name, other in METHODS.items() if option in other.model_fields]
         hint = f"; it belongs to {' and '.join(owners)}" if owners else ""
-        raise InputError(f"{kind.name} has no option {option}{hint}") from None
+        raise InputError(f"{title} has no option {option}{hint}") from None

@@ -28,7 +28,7 @@ class Suspect:
 
     def __init__(self, market: Market, listing: Listing, sightings: Sequence[Sighting]) -> None:
         self._clues = list(clues(sightings))
-        self._period, self._place = market.locate(listing.goods)
+        self._period, self._place = np.divmod(listing.goods, market.places)
         self._at_node = self._place < len(market.nodes)
         self._supplier = listing.kind == "supplier"
         is_site = np.isin(self._place, listing.origins) | (not self._supplier)

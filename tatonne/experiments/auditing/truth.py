@@ -52,7 +52,7 @@ def _sites(market: Market, listing: Listing, program: Program) -> Ints:
         site_of = sites_of(program.delivery)
         alone = ~np.isin(program.consumption, program.cross_power.row) & (listing.kind != "region")
         site_of[program.consumption[~alone]] = -1
-    elif len(listing.origins) == 1 and not program.stores:
+    elif len(listing.origins) == len(market.states) == 1 and not program.stores:
         home = market.goods_at(listing.origins[0])
         if np.isin(home, listing.goods).all():
             periods = program.output.row % len(market.periods)

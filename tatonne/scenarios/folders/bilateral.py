@@ -28,7 +28,7 @@ def time_of_use(curves: Curves, public: Public, own: Holdings) -> Company:
         builder.add("delivery", curves.goods, sales)
         builder.add("delivery", market.goods_at(curves.node), sales, -curves.shape)
         balance = builder.equalities(np.zeros(len(market.blocks.names)))
-        block = market.locate(curves.goods)[0] - len(market.periods)
+        block = market.locate(curves.goods)[1] - len(market.periods)
         builder.add("equality", balance[block], sales, -1.0)
         for each in plant:
             builder.add("delivery", market.goods_at(each.node), each.variable, each.sign)
@@ -87,11 +87,12 @@ def _add_demand(builder: Builder, curves: Curves, public: Public, own: Holdings)
         return
     rows = own.demand_curves
     which = np.array([curves.number[row.node, row.block] for row in rows])
-    slope, hours = curves.slope[which][:, which], _hours(curves, public, which)
+    slope, hours = curves.slope[which][:, which], public.market.hours_of(curves.goods[which])
     at_no_price = np.array([row.base + row.lag * row.lagged_demand for row in rows])
+    node, event = curves.node[which], public.event
     variable = builder.variables(
         *(-np.inf, np.inf),
-        (slope @ at_no_price)[:, None],
+        (slope @ (event.factor[node] * at_no_price) + event.price_shift[node])[:, None],
         slope.diagonal()[:, None] / hours / 2,
         consumption=True,
     )
@@ -106,7 +107,7 @@ def _add_sales(
     builder: Builder, curves: Curves, public: Public, which: Ints, conduct: float
 ) -> Ints:
     """Sales on these curves. A sale lowers the price of the firm's sales on linked curves too."""
-    hours = _hours(curves, public, which)
+    hours = public.market.hours_of(curves.goods[which])
     sales = builder.variables(np.zeros(hours.shape), np.inf)
     row, column, value = _off_diagonal(curves, which)
     effects: dict[Part, tuple[Ints, Ints, Floats]] = {
@@ -122,7 +123,3 @@ def _off_diagonal(curves: Curves, which: Ints) -> tuple[Ints, Ints, Floats]:
     entries = curves.slope[which][:, which].tocoo()
     cross = (entries.row != entries.col) & (entries.data != 0)
     return entries.row[cross], entries.col[cross], entries.data[cross, None]
-
-
-def _hours(curves: Curves, public: Public, which: Ints) -> Floats:
-    return public.market.durations[public.market.locate(curves.goods[which])[0]]

@@ -10,6 +10,7 @@ from tatonne.numerics.arrays import Floats, Ints
 from tatonne.scenarios.builder import Builder, Company
 from tatonne.scenarios.folders import schema as s
 from tatonne.scenarios.folders.holdings import Holdings
+from tatonne.scenarios.folders.states import Event
 from tatonne.scenarios.units import Injection, add_units
 
 _MOST_PAIRED = 32
@@ -21,7 +22,7 @@ class Unbuildable(Exception):
 
 @dataclass(frozen=True)
 class Public:
-    """What every participant knows.
+    """What every participant knows in one state. Of `event`, that is not the units that are out.
 
     `response` is how much demand falls per unit of price, by node and period. `region` numbers the
     sets of nodes that lines join: a Cournot firm takes price differences within one as given.
@@ -31,6 +32,7 @@ class Public:
     nodes: dict[str, int]
     response: Floats
     region: Ints
+    event: Event
 
     def slopes(self) -> Floats:
         """By node and period, the slope of its region's demand for quantities; 0 if it has none."""
@@ -54,7 +56,7 @@ def trader(public: Public, own: Holdings) -> Company:
             responds = np.array([load.response > 0 for load in own.loads])
             goods = np.where(responds, market.goods_at(market.hub), goods)
         builder.add("delivery", goods, each.variable)
-    add_market_power(builder, public, own.participant, sales)
+    add_market_power(builder, public, own.participant, sales, own.hubs)
 
     listing, private = builder.company(own.participant.name, own.participant.kind)
     if market.single_price and sales and Trait.FIXED not in listing.traits:
@@ -82,9 +84,16 @@ def add_balance(builder: Builder, injections: list[Injection]) -> None:
 
 
 def add_market_power(
-    builder: Builder, public: Public, firm: s.Participant, sales: list[Injection]
+    builder: Builder,
+    public: Public,
+    firm: s.Participant,
+    sales: list[Injection],
+    hubs: Floats | None = None,
 ) -> None:
-    """The term ½ · conduct · slope · (total sales)², for each region and period."""
+    """The term ½ · conduct · slope · (sales − forward sales)², for each region and period.
+
+    `hubs` has the share of a forward position that settles at each node's price.
+    """
     if not firm.conduct:
         return
     if not sales:
@@ -108,6 +117,9 @@ def add_market_power(
             variable, sign = _total(builder, variable, sign), np.ones((1, 1))
         weight = sign * firm.conduct * slopes[first]
         builder.add("market_power", variable[:, None], variable, weight[:, None] * sign)
+        if hubs is not None:
+            sold = hubs[public.region == region].sum() * public.market.hours
+            builder.add("hedge", 0, variable, weight * sold)
         for each, rows in parts:
             builder.add("cross_power", variable[:, None], rows, -weight[:, None] * each.surcharge)
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
-from tatonne.coordinator.market import Market
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, grouped
 from tatonne.numerics.sparse import linked
 from tatonne.scenarios.folders import schema as s
+from tatonne.scenarios.folders.companies import Public
 from tatonne.scenarios.folders.description import Description
 
 
@@ -31,14 +31,13 @@ class Curves:
 
 def read_curves(
     described: Description,
-    market: Market,
-    nodes: dict[str, int],
+    public: Public,
     factors: Callable[[str | None], Floats],
 ) -> Curves:
     """Raises an InputError with whatever is wrong with the curves."""
-    rows = described.rows(s.Curve)
+    rows, market = described.rows(s.Curve), public.market
     number = {(row.node, row.block): k for k, row in enumerate(rows)}
-    node = np.array([nodes[row.node] for row in rows], np.intp)
+    node = np.array([public.nodes[row.node] for row in rows], np.intp)
     goods, shape = market.goods_at(node), np.zeros((len(rows), 0))
     if market.blocks.names:
         block = np.array([market.blocks.names.index(str(row.block)) for row in rows], np.intp)
@@ -49,8 +48,8 @@ def read_curves(
             described.problems.append(f"{rows[k].place}: its shape is zero throughout its block")
     effects = _effects(described, number)
     described.raise_problems()
-    hours = market.durations[market.locate(goods[:, 0])[0]]
-    slope = _inverted(described, -effects, hours)
+    response = -diags_array(public.event.factor[node]) @ effects
+    slope = _inverted(described, response.tocsr(), market.hours_of(goods[:, 0]))
     return Curves(number, node, goods, slope, shape / shape.sum(axis=1, keepdims=True))
 
 

@@ -33,7 +33,9 @@ def tso(public: Public, own: Holdings) -> Company:
         [(row.capacity, row.linear_cost, row.quadratic_cost) for row in own.links]
     ).T
     builder, hours = Builder(len(market.hours)), market.hours[:, None]
-    flow = builder.variables(0.0, capacity * hours, linear, quadratic / hours)
+    flow = builder.variables(
+        0.0, np.where(_is_out(public, links), 0.0, capacity) * hours, linear, quadratic / hours
+    )
     builder.add("delivery", market.goods_at(len(market.nodes) + links).T, flow)
     add_market_power(builder, public, own.participant, [])
     listing, private = builder.company(own.participant.name, "tso")
@@ -58,15 +60,21 @@ def supplier(public: Public, own: Holdings) -> Company:
     links = np.flatnonzero(reach[:, start].any(axis=0) & leads_on[:, end].any(axis=0))
 
     builder, plant, sales = _producing_and_selling(public, own, markets)
-    flow = builder.variables(np.zeros((len(links), len(market.hours))), np.inf)
+    flow = builder.variables(
+        0 * market.hours, np.where(_is_out(public, links), 0.0, np.inf)[:, None]
+    )
     builder.add("delivery", market.goods_at(nodes + links), flow, -1.0)
     carried = [Injection(start[links], flow, -1.0), Injection(end[links], flow)]
     add_balance(builder, [*plant, *carried, replace(sales, sign=-1.0)])
     listing, private = builder.company(firm.name, "supplier")
-    if len(market.hours) == 1:
+    if len(market.hours) == 1 and not public.event.links_out:
         by_pairs = _by_pairs(public, own, origins, markets, reach[:, markets])
         private = replace(private, role=Shipping(len(markets), by_pairs))
     return replace(listing, origins=origins), private
+
+
+def _is_out(public: Public, links: Ints) -> Bools:
+    return np.array([public.market.links.names[k] in public.event.links_out for k in links], bool)
 
 
 def _by_pairs(public: Public, own: Holdings, origins: Ints, markets: Ints, reach: Bools) -> Program:

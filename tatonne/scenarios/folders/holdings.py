@@ -29,6 +29,8 @@ class Holdings:
     contracts: list[s.Contract] = field(default_factory=list)
     demand_curves: list[s.Curve] = field(default_factory=list)
     routes: list[s.Route] = field(default_factory=list)
+    hubs: Floats | None = None
+    """If it sells forward, the weight of each node's price in the settlement."""
 
 
 class Sorter:

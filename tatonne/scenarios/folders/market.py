@@ -25,8 +25,10 @@ from tatonne.scenarios.folders.bilateral import region, time_of_use
 from tatonne.scenarios.folders.companies import Public, Unbuildable, trader
 from tatonne.scenarios.folders.curves import read_curves
 from tatonne.scenarios.folders.description import Description
+from tatonne.scenarios.folders.forwards import read_forwards, read_zones
 from tatonne.scenarios.folders.gas import supplier, tso
 from tatonne.scenarios.folders.holdings import Holdings, Sorter
+from tatonne.scenarios.folders.states import Event, over_states, read_events
 from tatonne.scenarios.scenario import Scenario, assemble
 
 _BASE_MVA = 100.0
@@ -49,28 +51,54 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
         sites = [unit.node for each in holdings for unit in each.generators]
         warn_about(described.case, Buses(described.case), market.grid, sites)
 
-    public, companies = _public(market, nodes, holdings), []
-    if settings.kind == "hydrothermal":
-        market = replace(market, single_price=_single_price(described, public, holdings))
-        public = replace(public, market=market, region=np.zeros_like(public.region))
-    builders: dict[str, Callable[[Public, Holdings], Company]] = {"supplier": supplier, "tso": tso}
-    if settings.kind in s.BILATERAL:
-        curves = read_curves(described, market, nodes, sorter.factors)
-        builders = dict.fromkeys(("genco", "consumer"), partial(time_of_use, curves))
-        builders["region"] = partial(region, curves)
-    for each in holdings:
-        build = builders.get(each.participant.kind, trader)
-        try:
-            listing, private = build(public, each)
-            companies.append((listing, replace(private, discloses=each.participant.discloses)))
-        except Unbuildable as problem:
-            described.problems.append(str(problem))
-    companies += [_custom(public, custom, described.folder) for custom in settings.custom]
+    units = [unit.name for each in holdings for unit in each.generators]
+    events = read_events(described, market, nodes, units)
     if not holdings and not settings.custom:
         described.problems.append(f"{described.source}: has no participants")
     described.raise_problems()
-    slopes = None if settings.kind in s.BILATERAL else public.slopes()
-    return assemble(name, replace(market, demand_slope=slopes), companies)
+    if zones := read_zones(described, nodes):
+        market = replace(market, zones=zones, forwards=read_forwards(described, zones))
+        for forward in market.forwards:
+            holdings[forward.firm].hubs = forward.shares @ zones.weights
+
+    publics, companies = [], []
+    for event in events:
+        held = [event.befalling(each) for each in holdings]
+        publics.append(_public(described, market.in_state(event.state), nodes, held, event))
+        companies.append(_companies(described, publics[-1], held, sorter))
+    market = replace(
+        market,
+        single_price=publics[0].market.single_price,
+        states=tuple(replace(p.event.state, single_price=p.market.single_price) for p in publics),
+    )
+    if settings.kind not in s.BILATERAL:
+        market = replace(market, demand_slope=np.hstack([public.slopes() for public in publics]))
+    whole = [over_states(market, each) for each in zip(*companies, strict=True)]
+    return assemble(name, market, whole).with_forwards(market.forwards)
+
+
+def _companies(
+    described: Description, public: Public, holdings: list[Holdings], sorter: Sorter
+) -> list[Company]:
+    """All participants, in one state."""
+    assert described.settings
+    builders: dict[str, Callable[[Public, Holdings], Company]] = {"supplier": supplier, "tso": tso}
+    if described.settings.kind in s.BILATERAL:
+        curves = read_curves(described, public, sorter.factors)
+        builders = dict.fromkeys(("genco", "consumer"), partial(time_of_use, curves))
+        builders["region"] = partial(region, curves)
+    companies = []
+    for each in holdings:
+        try:
+            listing, private = builders.get(each.participant.kind, trader)(public, each)
+            companies.append((listing, replace(private, discloses=each.participant.discloses)))
+        except Unbuildable as problem:
+            state = f", in state {public.event.state.name}" * bool(described.rows(s.State))
+            described.problems.append(f"{problem}{state}")
+    described.raise_problems()
+    return companies + [
+        _custom(public, each, described.folder) for each in described.settings.custom
+    ]
 
 
 def _market(described: Description, settings: s.Settings) -> Market:
@@ -107,13 +135,23 @@ def _market(described: Description, settings: s.Settings) -> Market:
     )
 
 
-def _public(market: Market, nodes: dict[str, int], holdings: list[Holdings]) -> Public:
-    """The market, with the slopes of demand that Cournot firms need."""
+def _public(
+    described: Description,
+    market: Market,
+    nodes: dict[str, int],
+    holdings: list[Holdings],
+    event: Event,
+) -> Public:
+    """The market in one state, with the slopes of demand that Cournot firms need."""
     response = np.zeros((len(nodes), len(market.periods)))
     for load in (load for each in holdings for load in each.loads):
         response[load.node] += load.response
     region = islands(market.grid.start, market.grid.end, len(nodes))
-    return Public(market, nodes, response, region)
+    public = Public(market, nodes, response, region, event)
+    if described.settings and described.settings.kind == "hydrothermal":
+        market = replace(market, single_price=_single_price(described, public, holdings))
+        return replace(public, market=market, region=np.zeros_like(region))
+    return public
 
 
 def _single_price(described: Description, public: Public, holdings: list[Holdings]) -> SinglePrice:

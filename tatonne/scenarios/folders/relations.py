@@ -23,6 +23,7 @@ def relation_problems(described: Description, settings: s.Settings) -> Iterator[
     yield from _periods(described)
     yield from _customs(described, settings)
     yield from _blocks(described, settings)
+    yield from _uncertainty(described)
     hours = sum(row.hours for row in described.rows(s.Period)) or 1.0
     for plant in described.rows(s.Hydro):
         if not plant.min_output * hours <= plant.total_output <= plant.max_output * hours:
@@ -59,14 +60,15 @@ def _structure(described: Description, settings: s.Settings) -> Iterator[str]:
     things = sum(len(rows) for name, rows in described.tables.items() if name not in _OVER_TIME)
     things += len(described.case.bus) + len(described.case.branch) if described.case else 0
     things += sum(row.period is None for row in described.rows(s.Demand))
-    if (periods := len(described.rows(s.Period))) * things > _MOST_PAIRS:
+    periods = max(len(described.rows(s.Period)), 1) * max(len(described.rows(s.State)), 1)
+    if periods * things > _MOST_PAIRS:
         yield (
             f"{described.source}: {periods:,} periods of {things:,} nodes, lines and units are "
             f"over the limit of {_MOST_PAIRS:,} pairs"
         )
 
 
-_OVER_TIME = ("periods", "profiles", "demand")
+_OVER_TIME = ("periods", "profiles", "demand", "states", "shifts", "outages")
 _NEEDED = {
     "gas": ["links", "demand"],
     "time-of-use": ["periods", "demand_curves", "price_effects"],
@@ -96,9 +98,16 @@ def _references(described: Description, settings: s.Settings) -> Iterator[str]:
         "period": periods if periods is None else periods or {"1"},
         "profile": described.mentioned("profiles", "profile"),
         "block": described.mentioned("periods", "block"),
+        "state": described.mentioned("states", "state"),
+        "zone": described.mentioned("zones", "zone"),
     }
     meaning = dict.fromkeys(("from_node", "to_node", "of_node"), "node")
-    meaning |= {"owner": "participant", "of_block": "block", "shape": "profile"}
+    meaning |= {
+        "owner": "participant",
+        "firm": "participant",
+        "of_block": "block",
+        "shape": "profile",
+    }
     hints: dict[tuple[str, Any], str] = {}
 
     def unknown(place: str, what: str, value: Any) -> Iterator[str]:
@@ -161,6 +170,17 @@ def _blocks(described: Description, settings: s.Settings) -> Iterator[str]:
                 yield f"{row.place}: needs a block in a time-of-use market"
             elif not has_blocks and (row.block or getattr(row, "shape", None)):
                 yield f"{row.place}: only a time-of-use market has blocks and shapes"
+
+
+def _uncertainty(described: Description) -> Iterator[str]:
+    states, raw = described.rows(s.State), described.raw.get("states")
+    total = sum(row.probability for row in states)
+    if raw and states and len(states) == len(raw.rows) and abs(total - 1) > 1e-6:
+        yield f"{raw.source}: the probabilities add up to {total:.8g}, not 1"
+    conduct = {row.name: row.conduct for row in described.rows(s.Participant)}
+    for row in described.rows(s.Forward):
+        if conduct.get(row.firm) == 0:
+            yield f"{row.place}: {row.firm} has no conduct, so a forward sale would change nothing"
 
 
 def _owned_tables(described: Description) -> list[str]:

@@ -43,7 +43,7 @@ class Auction(Method):
         kinds = {listing.kind for listing in market.listings}
         if kinds != {"supplier", "consumer", "tso"} or len(places_of(market, "tso")) > 1:
             return "needs a gas market of suppliers, consumers and one TSO"
-        return "needs a single period" if len(market.periods) > 1 else None
+        return "needs a single period and state" if market.goods > market.places else None
 
     def search(self, session: Session) -> Iterator[Iterate]:
         floor = Floor(session)

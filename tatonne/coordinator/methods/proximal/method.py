@@ -32,6 +32,8 @@ class Proximal(Method):
     def objection(self, market: Market) -> str | None:
         if not market.single_price:
             return "needs a hydrothermal market"
+        if len(market.states) > 1 or len(market.states[0].lines_out):
+            return "needs a single state, with no line out"
         grid = market.grid
         if (
             not np.isnan(grid.reactance).all()

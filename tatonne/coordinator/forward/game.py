@@ -1,0 +1,150 @@
+"""The MPEC algorithm of section 4.2.3, and the outer loop of section 4.3.2, from one start."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+
+from tatonne.coordinator.forward.pieces import Piece, Pieces, Spot
+from tatonne.coordinator.forward.talks import Talk, together
+from tatonne.coordinator.market import Forward
+from tatonne.numerics.arrays import Floats, largest
+from tatonne.protocol import forward as f
+
+_AWAY = 1000  # a return closes a cycle if it follows a move of this many times the least
+
+
+class Verdict(StrEnum):
+    """How the game ended."""
+
+    EQUILIBRIUM = "equilibrium"
+    STATIONARY = "stationary"
+    CYCLE = "cycle"
+    UNSETTLED = "unsettled"
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`still` is a move, and `gain` a sum of money, that is too small to count."""
+
+    forwards: tuple[Forward, ...]
+    damping: float
+    stop_when_stationary: bool
+    max_iterations: int
+    still: float
+    gain: float
+
+
+@dataclass
+class Record:
+    """The positions after each outer iteration, with an entry for each participant.
+
+    By firm, `deviations` has the best position in its whole range and the gain, if the game ended
+    with a search. A cycle is the last `cycle_length` iterations.
+    """
+
+    positions: list[Floats] = field(default_factory=list)
+    verdict: Verdict = Verdict.UNSETTLED
+    deviations: dict[int, tuple[float, float]] = field(default_factory=dict)
+    cycle_length: int | None = None
+
+
+class Game:
+    """Firms move in turn. `spent` gathers the pieces that participants may forget."""
+
+    def __init__(self, pieces: Pieces, rules: Rules, spent: list[int]) -> None:
+        self.record = Record()
+        self._pieces, self._rules, self._spent = pieces, rules, spent
+        self._made: list[int] = []
+
+    def play(self, spot: Spot, start: Floats) -> Talk[Spot]:
+        """Play from these positions, and give the last spot equilibrium."""
+        rules, record = self._rules, self.record
+        for firm in rules.forwards:
+            spot = yield from self._walk(spot, firm, start[firm.firm])
+        record.positions.append(spot.positions)
+
+        while len(record.positions) <= rules.max_iterations:
+            wish = 0.0
+            for firm in rules.forwards:
+                _, best = yield from self._best(spot, firm, whole_range=False)
+                here, there = spot.positions[firm.firm], best.positions[firm.firm]
+                wish = max(wish, abs(there - here))
+                if rules.damping:
+                    best = yield from self._walk(spot, firm, there + rules.damping * (here - there))
+                spot = best
+            if wish <= rules.still and (better := (yield from self._verify(spot))):
+                spot = better
+            record.positions.append(spot.positions)
+            if record.verdict is not Verdict.UNSETTLED or self._has_cycled():
+                break
+            self._spent += [number for number in self._made if number != spot.piece.number]
+            self._made[:] = {spot.piece.number}.intersection(self._made)
+        return spot
+
+    def _verify(self, spot: Spot) -> Talk[Spot | None]:
+        """At a B-stationary point: give the verdict, or else the best deviation to go on from."""
+        rules, record = self._rules, self.record
+        found = yield from together([self._best(spot, firm, True) for firm in rules.forwards])
+        gain, best = max(found, key=lambda each: each[0])
+        if gain > rules.gain and not rules.stop_when_stationary:
+            return best
+        record.verdict = Verdict.STATIONARY if gain > rules.gain else Verdict.EQUILIBRIUM
+        for firm, (gain, best) in zip(rules.forwards, found, strict=True):
+            position = (best if gain > rules.gain else spot).positions[firm.firm]
+            record.deviations[firm.firm] = (float(position), gain)
+        return None
+
+    def _has_cycled(self) -> bool:
+        history, furthest = self.record.positions, 0.0
+        for length, earlier in enumerate(reversed(history[:-1]), start=1):
+            distance = largest(earlier - history[-1])
+            if distance <= self._rules.still < furthest / _AWAY:
+                self.record.verdict, self.record.cycle_length = Verdict.CYCLE, length
+                return True
+            furthest = max(furthest, distance)
+        return False
+
+    def _best(self, spot: Spot, firm: Forward, whole_range: bool) -> Talk[tuple[float, Spot]]:
+        """What the firm gains by its best move up or down, and where that leads."""
+        ends = (firm.upper, firm.lower)
+        found = yield from together([self._explore(spot, firm, end, whole_range) for end in ends])
+        return max(found, key=lambda each: each[0])
+
+    def _explore(
+        self, spot: Spot, firm: Forward, end: float, whole_range: bool
+    ) -> Talk[tuple[float, Spot]]:
+        """Show the firm one piece after another: all up to `end`, or until it wants no more."""
+        gain, best, piece, walk = 0.0, spot, None, 0
+        while piece := (yield from self._next(spot, piece, firm, end)):
+            walk = walk or piece.number
+            length = min(piece.length, abs(end - piece.positions[firm.firm]))
+            asked = f.Prospect(walk, piece.number, piece.point.price, piece.change.price, length)
+            [choice] = yield [(firm.firm, asked)]
+            if choice.gain:
+                gain, best = gain + choice.gain, Spot(piece, min(choice.length, length))
+            # A piece too short to count, as where costs tie, is no reason to stop.
+            if not (whole_range or choice.length >= length or length <= self._rules.still):
+                break
+        return gain, best
+
+    def _walk(self, spot: Spot, firm: Forward, end: float) -> Talk[Spot]:
+        """The spot equilibrium once the firm holds this position."""
+        last = None
+        while piece := (yield from self._next(spot, last, firm, end)):
+            last = piece
+        return Spot(last, abs(end - last.positions[firm.firm])) if last else spot
+
+    def _next(
+        self, spot: Spot, last: Piece | None, firm: Forward, end: float
+    ) -> Talk[Piece | None]:
+        """The piece after `last` on the way from the spot to `end`, if that is not reached yet."""
+        if last and last.length < abs(end - last.positions[firm.firm]):
+            onward = self._pieces.onward(
+                Spot(last, last.length), last.drive, self._made, pivot=True
+            )
+            return (yield from onward)
+        if last or abs(distance := end - spot.positions[firm.firm]) < 1e-6 * self._rules.still:
+            return None
+        drive = np.sign(distance) * (np.arange(len(spot.positions)) == firm.firm)
+        return (yield from self._pieces.onward(spot, drive, self._made))

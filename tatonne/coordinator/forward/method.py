@@ -1,0 +1,170 @@
+"""Two settlements as a method: another clears the spot market, and the game goes on from there."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from tatonne.coordinator.forward.game import Game, Record, Rules, Verdict
+from tatonne.coordinator.forward.pieces import Pieces, Spot
+from tatonne.coordinator.forward.talks import Talk, hold, together
+from tatonne.coordinator.market import Market
+from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.network import Point
+from tatonne.coordinator.session import Iterate, Session, Stalled, Unsettled
+from tatonne.coordinator.verdict import turnover
+from tatonne.numerics.arrays import Floats, largest
+from tatonne.protocol import forward as f
+from tatonne.protocol import messages as m
+
+T = TypeVar("T")
+_RANGE = 100  # a position without a bound is searched to this multiple of the market's size
+
+
+class Play(BaseModel):
+    """The options of the forward game."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    damping: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    starts: Annotated[int, Field(ge=1, le=1000)] = 1
+    max_iterations: Annotated[int, Field(ge=1)] = 200
+    stop_when_stationary: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Played(Iterate):
+    """The end of the game: each start's record, and the number of the one that the market took."""
+
+    records: tuple[Record, ...]
+    taken: int
+
+
+class TwoSettlements(Method):
+    """Plays the forward game from each start, and settles at the first equilibrium."""
+
+    name: ClassVar[str] = "the forward game"
+    summary: ClassVar[str] = "firms choose forward positions ahead of the spot market"
+    max_rounds: ClassVar[int] = 200_000
+
+    spot: Method
+    play: Play
+    seed: int
+
+    @property
+    def title(self) -> str:
+        return self.spot.title
+
+    def search(self, session: Session) -> Iterator[Iterate]:
+        market = session.market
+        point, volume = yield from self._clear_spot(session)
+        positions, pieces = np.zeros(len(market.listings)), Pieces(session)
+        positions[[each.firm for each in market.forwards]] = [e.position for e in market.forwards]
+        rules, starts = self._rules(session, point, volume), self._starts(market, positions, volume)
+        spent: list[int] = []
+        games = [Game(pieces, rules, spent) for _ in starts]
+
+        def talk() -> Talk[list[Spot]]:
+            spot = yield from pieces.corrected(pieces.pinned(point, positions))
+            return (
+                yield from together([g.play(spot, s) for g, s in zip(games, starts, strict=True)])
+            )
+
+        spots = yield from _held(session, talk(), spent, point, games[0].record)
+        records = tuple(game.record for game in games)
+        taken = min(range(len(games)), key=lambda k: list(Verdict).index(records[k].verdict))
+        spot = yield from _held(session, pieces.corrected(spots[taken]), spent, point, Record())
+        ends = {
+            k: f.Settle(spot.piece.number, spot.length, x) for k, x in enumerate(spot.positions)
+        }
+        session.ask_each(ends, m.Ready)
+        found = records[taken].verdict is Verdict.EQUILIBRIUM
+        error = 0.0 if found else _movement(records[taken])
+        yield Played(spot.point, error, ready=found, records=records, taken=taken)
+        raise Unsettled(_reason(market, records[taken]))
+
+    def _clear_spot(self, session: Session) -> Generator[Iterate, None, tuple[Point, Floats]]:
+        for iterate in self.spot.search(session):
+            yield replace(iterate, ready=False)
+            if iterate.ready and iterate.error <= session.tolerance:
+                held = session.ask(m.Confirm(iterate.point.price), m.Confirmation)
+                return iterate.point, held.volume(each.supply for each in held.each)
+        raise Stalled("the method gave up")
+
+    def _rules(self, session: Session, point: Point, volume: Floats) -> Rules:
+        market = session.market
+        size = _size(market, volume)
+        forwards = tuple(
+            replace(
+                each,
+                lower=each.lower
+                if np.isfinite(each.lower)
+                else min(each.position, 0) - _RANGE * size,
+                upper=each.upper
+                if np.isfinite(each.upper)
+                else max(each.position, 0) + _RANGE * size,
+            )
+            for each in market.forwards
+            if each.lower < each.upper
+        )
+        play, money = self.play, turnover(point.price, volume) / len(market.states)
+        small = (session.tolerance * size / 10, session.tolerance * money / 100)
+        return Rules(forwards, play.damping, play.stop_when_stationary, play.max_iterations, *small)
+
+    def _starts(self, market: Market, positions: Floats, volume: Floats) -> list[Floats]:
+        """The scenario's positions, then random ones up to twice an even share of the market."""
+        starts, random = np.tile(positions, (self.play.starts, 1)), np.random.default_rng(self.seed)
+        most = 2 * _size(market, volume) / len(market.forwards)
+        for each in market.forwards:
+            low, high = np.clip([0, most], each.lower, each.upper)
+            starts[1:, each.firm] = random.uniform(low, high, len(starts) - 1)
+        return list(starts)
+
+
+def _held(
+    session: Session, talk: Talk[T], spent: list[int], point: Point, record: Record
+) -> Generator[Iterate, None, T]:
+    """Hold the talk's rounds, and report each outer iteration of the first start."""
+    reported = 1
+    try:
+        questions = next(talk)
+        while True:
+            answers = hold(session, questions, spent)
+            spent.clear()
+            questions = talk.send(answers)
+            if len(record.positions) > reported:
+                reported = len(record.positions)
+                yield Iterate(point, _movement(record), ready=False)
+    except StopIteration as end:
+        return end.value
+
+
+def _size(market: Market, volume: Floats) -> float:
+    """The mean rate of sales."""
+    return max(float(market.expected(volume).sum() / market.hours.sum()) / 2, 1.0)
+
+
+def _movement(record: Record) -> float:
+    before, after = record.positions[-2:]
+    return largest(after - before) / max(largest(after), 1.0)
+
+
+def _reason(market: Market, record: Record) -> str:
+    iterations = len(record.positions) - 1
+    match record.verdict:
+        case Verdict.STATIONARY:
+            firm, (position, gain) = max(record.deviations.items(), key=lambda each: each[1][1])
+            return (
+                f"the forward positions are stationary but no equilibrium: "
+                f"{market.listings[firm].name} gains {gain:,.2f} by moving to {position:,.2f}"
+            )
+        case Verdict.CYCLE:
+            return (
+                f"the forward positions cycle: iteration {iterations} returns to those of "
+                f"{record.cycle_length} iterations before"
+            )
+        case Verdict.UNSETTLED:
+            return f"the forward positions neither settle nor cycle in {iterations:,} iterations"
+    return "the spot market at the forward equilibrium fails the final check"

@@ -1,0 +1,160 @@
+"""The spot equilibrium as a piecewise linear function of the positions, found by messages.
+
+This is parametric pivoting on the complementarity problem (18), with its rows in many hands: each
+participant keeps the basis of its own bounds, and the coordinator that of the lines.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from tatonne.coordinator.forward.talks import Talk
+from tatonne.coordinator.linearised import LinearisedMarket, Singular
+from tatonne.coordinator.network import Point
+from tatonne.coordinator.session import Session, Stalled
+from tatonne.coordinator.totals import Replies
+from tatonne.numerics.arrays import Floats
+from tatonne.numerics.basis import Basis, Flip, Ray, ties
+from tatonne.protocol import forward as f
+from tatonne.protocol.messages import Ready
+
+_BINDING = 1e10  # the stiffness of a full line: finite, in case several say the same
+_BLOCK_PIVOTS = 3
+_MOST_PIVOTS = 2000
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A line from `point` at the rate `change`, on which the positions move at the rate `drive`.
+
+    Positions and `rooms` have an entry for each participant; `rooms` then has the lines'.
+    """
+
+    number: int
+    point: Point
+    change: Point
+    lines: Ray
+    positions: Floats
+    drive: Floats
+    rooms: Floats
+
+    @property
+    def length(self) -> float:
+        """How far it holds."""
+        return float(self.rooms.min())
+
+
+@dataclass(frozen=True)
+class Spot:
+    """One spot equilibrium: a length along a piece."""
+
+    piece: Piece
+    length: float
+
+    @property
+    def point(self) -> Point:
+        """The prices and flows."""
+        return self.piece.point.moved(self.piece.change, self.length)
+
+    @property
+    def positions(self) -> Floats:
+        """Each participant's forward position."""
+        return self.piece.positions + self.length * self.piece.drive
+
+
+class Pieces:
+    """Finds pieces."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, network = session, session.network
+        self._numbers = count(1)
+        self._whole = LinearisedMarket(network, exact=True)
+        self._rates = LinearisedMarket(
+            replace(
+                network,
+                base_withdrawal=0 * network.base_withdrawal,
+                law_target=0 * network.law_target,
+            ),
+            exact=True,
+        )
+
+    def pinned(self, point: Point, positions: Floats) -> Spot:
+        """Where a method has left the participants, with each bound taken to hold or not."""
+        network = self._session.network
+        self._session.ask(f.Pin(point.price), Ready)
+        flows = network.flows(point)
+        lines = Basis.nearest(network.lower, network.upper, flows, point.shadow_price)
+        point, rest = replace(point, shadow_price=lines.margin), network.at_rest()
+        ray = lines.ray(0 * flows, 0 * flows)
+        return Spot(Piece(0, point, rest, ray, positions, 0 * positions, np.zeros(1)), 0.0)
+
+    def corrected(self, spot: Spot) -> Talk[Spot]:
+        """The exact equilibrium nearby, at the end of the path on which all errors shrink alike."""
+        piece = yield from self.onward(spot, None, [])
+        while piece.length < 1:
+            piece = yield from self.onward(Spot(piece, piece.length), None, [], pivot=True)
+        return Spot(piece, 1.0)
+
+    def onward(
+        self, spot: Spot, drive: Floats | None, made: list[int], pivot: bool = False
+    ) -> Talk[Piece]:
+        """The piece that leads on from here. With `pivot`, this is the end of a piece that had the
+        same drive. The numbers of new pieces are added to `made`.
+
+        At a degenerate point several bases meet. All blocked bounds are flipped at once a few
+        times, and then only the first, which is Murty's rule and cannot cycle.
+        """
+        everyone = len(self._session.market.listings) + 1
+        for attempt in range(_MOST_PIVOTS):
+            flips: list[Flip] = ["all" if pivot or attempt else "none"] * everyone
+            if attempt > _BLOCK_PIVOTS:
+                flips = ["none"] * everyone
+                flips[ties(spot.piece.rooms, spot.length)[0]] = "first"
+            piece = yield from self._branch(spot, drive, flips)
+            made.append(piece.number)
+            if not len(ties(piece.rooms, 0.0)):
+                return piece
+            spot = Spot(piece, piece.length)
+        raise Stalled("no piece of the spot equilibrium leads on from a degenerate point")
+
+    def _branch(self, spot: Spot, drive: Floats | None, flips: list[Flip]) -> Talk[Piece]:
+        market, network, number = self._session.market, self._session.network, next(self._numbers)
+        everyone = range(len(market.listings))
+        drives = [None] * len(everyone) if drive is None else drive.tolist()
+        responses = yield [
+            (k, f.Branch(number, spot.piece.number, spot.length, flips[k], drives[k]))
+            for k in everyone
+        ]
+        total = Replies(market.listings, market.goods, responses)
+        lines = spot.piece.lines.at(spot.length, flips[-1])
+        point, stiffness = (
+            replace(spot.point, shadow_price=lines.margin),
+            _BINDING * np.abs(lines.side),
+        )
+        lag = (network.flows(point) - lines.value) * (drive is None)
+        system, origin = (self._whole, point) if drive is None else (self._rates, network.at_rest())
+        try:
+            change, flow_rate = system.solve(
+                origin,
+                total.by_good(each.push for each in responses),
+                total.sensitivity(each.sensitivity for each in responses),
+                stiffness,
+                offset=stiffness * lag,
+            )
+        except Singular:
+            raise Stalled("the spot prices are not determined") from None
+
+        rooms = yield [(k, f.Heading(number, change.price)) for k in everyone]
+        ray = lines.ray(lag + flow_rate, change.shadow_price)
+        lengths = np.array([*(each.length for each in rooms), ray.length])
+        positions = spot.positions
+        return Piece(
+            number,
+            point,
+            change,
+            ray,
+            positions,
+            0 * positions if drive is None else drive,
+            lengths,
+        )

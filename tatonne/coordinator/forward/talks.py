@@ -1,0 +1,53 @@
+"""Several lines of questions that share their rounds."""
+
+from collections import defaultdict
+from collections.abc import Generator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tatonne.coordinator.session import Session
+from tatonne.errors import ProtocolError
+from tatonne.protocol import forward as f
+from tatonne.protocol.fields import restricted
+
+T = TypeVar("T")
+Questions = list[tuple[int, f.Request]]
+Talk = Generator[Questions, list[Any], T]
+"""Yields a round's requests, each for one participant, is sent their answers, and ends with a T."""
+
+
+def together(talks: Sequence[Talk[T]]) -> Talk[list[T]]:
+    """One talk that holds all of these at once."""
+    ends: dict[int, T] = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(talks)))
+    while True:
+        waiting: dict[int, Questions] = {}
+        for k, answered in answers.items():
+            try:
+                waiting[k] = talks[k].send(answered)
+            except StopIteration as end:
+                ends[k] = end.value
+        if not waiting:
+            return [ends[k] for k in range(len(talks))]
+        received = iter((yield [each for questions in waiting.values() for each in questions]))
+        answers = {k: [next(received) for _ in questions] for k, questions in waiting.items()}
+
+
+def hold(session: Session, questions: Questions, forget: Sequence[int]) -> list[Any]:
+    """Hold one round, and give the answers in the order of the questions."""
+    listings = session.market.listings
+    asked: dict[int, list[f.Request]] = defaultdict(list)
+    asked |= {k: [] for k in range(len(listings)) if forget}
+    for k, request in questions:
+        asked[k].append(restricted(request, listings[k].goods))
+    numbers = np.array(forget, np.intp)
+    replies = session.ask_each(
+        {k: f.Requests(tuple(v), numbers) for k, v in asked.items()}, f.Answers
+    )
+    answers = {}
+    for (k, requests), reply in zip(asked.items(), replies.each, strict=True):
+        if [each.kind for each in reply.answers] != [each.kind for each in requests]:
+            raise ProtocolError(f"refused a message from {listings[k].name}: not as requested")
+        answers[k] = iter(reply.answers)
+    return [next(answers[k]) for k, _ in questions]

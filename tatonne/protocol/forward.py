@@ -1,0 +1,116 @@
+"""The messages of the forward game.
+
+The spot equilibrium is piecewise linear in a forward position. Pieces have numbers, and each
+participant remembers its own part of them, so that many paths can be followed in the same rounds.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tatonne.numerics.basis import Flip
+from tatonne.protocol.fields import Amount, Count, Indices, Number, PerGood, Record
+from tatonne.protocol.messages import Announcement, Reply
+from tatonne.protocol.sensitivity import Sensitivity
+
+
+@dataclass(frozen=True)
+class Pin(Announcement):
+    """Note which of your bounds hold your last choice at these prices. That is piece 0."""
+
+    price: PerGood
+
+
+@dataclass(frozen=True)
+class Branch(Record):
+    """Begin a piece `length` along an earlier one, and `flip` the bounds that end that one.
+
+    On it your position changes at the rate `drive`. With None, it removes the errors so far.
+    """
+
+    piece: Count
+    source: Count
+    length: Amount
+    flip: Flip
+    drive: Number | None
+    kind: Literal["branch"] = "branch"
+
+
+@dataclass(frozen=True)
+class Response(Record):
+    """The answer to `Branch`: supply changes at the rate `push` + sensitivity · price rate.
+
+    While errors are removed, `push` includes the present supply.
+    """
+
+    push: PerGood
+    sensitivity: Sensitivity
+    kind: Literal["branch"] = "branch"
+
+
+@dataclass(frozen=True)
+class Heading(Record):
+    """On this piece, prices change at this rate. How far can you follow?"""
+
+    piece: Count
+    price_rate: PerGood
+    kind: Literal["heading"] = "heading"
+
+
+@dataclass(frozen=True)
+class Room(Record):
+    """The answer to a `Heading`: the length at which a bound is first met or left."""
+
+    length: Amount
+    kind: Literal["heading"] = "heading"
+
+
+@dataclass(frozen=True)
+class Prospect(Record):
+    """Firm: these are the spot prices, their rate as your position moves, and the length for
+    which they hold. The piece follows the others of this `walk`. Where on it would you stop?"""
+
+    walk: Count
+    piece: Count
+    price: PerGood
+    price_rate: PerGood
+    length: Amount
+    kind: Literal["prospect"] = "prospect"
+
+
+@dataclass(frozen=True)
+class Choice(Record):
+    """The answer to a `Prospect`: the best length, and its gain over the walk's best so far."""
+
+    length: Amount
+    gain: Amount
+    kind: Literal["prospect"] = "prospect"
+
+
+Request = Branch | Heading | Prospect
+Answer = Response | Room | Choice
+
+
+@dataclass(frozen=True)
+class Requests(Announcement):
+    """Answer each of these, and forget those pieces."""
+
+    requests: tuple[Annotated[Request, Field(discriminator="kind")], ...]
+    forget: Indices
+
+
+@dataclass(frozen=True)
+class Answers(Reply):
+    """The answer to `Requests`, in their order."""
+
+    answers: tuple[Annotated[Answer, Field(discriminator="kind")], ...]
+
+
+@dataclass(frozen=True)
+class Settle(Announcement):
+    """The game ends this far along this piece, where you hold this forward position."""
+
+    piece: Count
+    length: Amount
+    position: Number

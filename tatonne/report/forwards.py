@@ -1,0 +1,89 @@
+"""The forward market's part of a result."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tatonne.coordinator.loop import Outcome
+from tatonne.coordinator.market import Market
+from tatonne.numerics.arrays import Floats
+
+
+def summary(outcome: Outcome) -> dict[str, Any] | None:
+    """How the game ended, if there was one and it did."""
+    if not (played := outcome.played):
+        return None
+    record = played.records[played.taken]
+    return {
+        "verdict": str(record.verdict),
+        "iterations": len(record.positions) - 1,
+        "cycle_length": record.cycle_length,
+        "start": played.taken + 1,
+        "verdicts": [str(each.verdict) for each in played.records],
+    }
+
+
+def positions(market: Market, outcome: Outcome) -> pd.DataFrame:
+    """Each firm's position, and the best in its whole range, if that was searched."""
+    played, held = outcome.played, _held(market, outcome)
+    deviations = played.records[played.taken].deviations if played else {}
+    rows = [
+        (
+            market.listings[each.firm].name,
+            held[each.firm],
+            *deviations.get(each.firm, (np.nan,) * 2),
+        )
+        for each in market.forwards
+    ]
+    return pd.DataFrame(rows, columns=["participant", "position", "best_position", "gain"])
+
+
+def iterations(market: Market, outcome: Outcome) -> pd.DataFrame:
+    """The positions after each outer iteration, from each start."""
+    rows = [
+        (start, iteration, market.listings[each.firm].name, held[each.firm])
+        for start, record in enumerate(outcome.played.records if outcome.played else (), start=1)
+        for iteration, held in enumerate(record.positions)
+        for each in market.forwards
+    ]
+    return pd.DataFrame(rows, columns=["start", "iteration", "participant", "position"])
+
+
+def hub_prices(market: Market, outcome: Outcome) -> pd.DataFrame:
+    """The price at each zone's hub."""
+    price, zones = _at_hubs(market, outcome), market.zones.names if market.zones else ()
+    rows = [
+        (zones[zone], market.periods[period], market.states[state].name, value)
+        for (state, period, zone), value in np.ndenumerate(price)
+    ]
+    return pd.DataFrame(rows, columns=["zone", "period", "state", "price"]).astype({"price": float})
+
+
+def forward_payments(market: Market, outcome: Outcome) -> Floats:
+    """By participant and state: the forward price less the hub's, for all that is sold forward."""
+    payments, held = np.zeros((len(market.listings), len(market.states))), _held(market, outcome)
+    if (price := _at_hubs(market, outcome)).size:
+        for each in market.forwards:
+            worth = price @ each.shares @ market.hours
+            payments[each.firm] = held[each.firm] * (market.probabilities @ worth - worth)
+    return payments
+
+
+def _held(market: Market, outcome: Outcome) -> dict[int, float]:
+    played = outcome.played
+    return {
+        each.firm: played.records[played.taken].positions[-1][each.firm]
+        if played
+        else each.position
+        for each in market.forwards
+    }
+
+
+def _at_hubs(market: Market, outcome: Outcome) -> Floats:
+    """By state, period and zone."""
+    if not (market.zones and outcome.point):
+        return np.zeros((0, 0, 0))
+    return (
+        outcome.point.price.reshape(len(market.states), -1, market.places) @ market.zones.weights.T
+    )

@@ -1,0 +1,56 @@
+"""Who pays and who earns, in each state and in expectation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tatonne.coordinator.loop import Outcome
+from tatonne.coordinator.market import Listing, Market
+from tatonne.numerics.arrays import Floats, sum_by
+from tatonne.protocol.messages import Disclosure
+from tatonne.report.forwards import forward_payments
+from tatonne.report.tables import paid
+
+_SUMS = ["revenue", "cost", "profit", "forward_payment"]
+
+
+def revenues(market: Market, listing: Listing, price: Floats, supply: Floats) -> Floats:
+    """What a participant's supply earns in each state."""
+    earned = paid(market, price, listing.goods) * supply
+    return sum_by(market.locate(listing.goods)[0], earned, len(market.states))
+
+
+def settlement(
+    market: Market, outcome: Outcome, disclosures: Sequence[Disclosure | None]
+) -> pd.DataFrame:
+    """A row for each participant in each state. Profit is that of the spot market alone."""
+    states = len(market.states)
+    sums = np.full((len(_SUMS), len(market.listings), states), np.nan)
+    revenue, cost, profit, forward_payment = sums
+    for k, (listing, told) in enumerate(zip(market.listings, disclosures, strict=True)):
+        if outcome.point and outcome.supply:
+            revenue[k] = revenues(market, listing, outcome.point.price, outcome.supply[k])
+        if told:
+            cost[k], utility = (told.cost, told.utility) if told.by_state is None else told.by_state
+            profit[k] = revenue[k] - cost[k] + utility if told.valued else np.nan
+    forward_payment[:] = forward_payments(market, outcome)
+    names = np.array([listing.name for listing in market.listings], dtype=object)
+    return pd.DataFrame({
+        "participant": np.repeat(names, states),
+        "state": [state.name for state in market.states] * len(names),
+        **{name: values.ravel() for name, values in zip(_SUMS, sums, strict=True)},
+    })  # fmt: skip
+
+
+def participants(
+    market: Market, settled: pd.DataFrame, locations: Sequence[tuple[str, int]]
+) -> pd.DataFrame:
+    """Who ran where, and what each expects to earn."""
+    pairs = zip(market.listings, locations, strict=True)
+    rows = [(listing.name, listing.kind, *location) for listing, location in pairs]
+    expected = {
+        name: settled[name].to_numpy().reshape(len(rows), -1) @ market.probabilities
+        for name in ("revenue", "cost", "profit")
+    }
+    return pd.DataFrame(rows, columns=["name", "kind", "host", "pid"]).assign(**expected)

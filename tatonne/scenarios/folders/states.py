@@ -1,0 +1,96 @@
+"""What each state changes, and the companies over all states."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tatonne.agents.program import Program
+from tatonne.agents.roles import Shipping
+from tatonne.agents.stacking import stacked
+from tatonne.coordinator.market import Market, State, Trait
+from tatonne.errors import suggestion
+from tatonne.numerics.arrays import Floats
+from tatonne.scenarios.builder import Company
+from tatonne.scenarios.folders import schema as s
+from tatonne.scenarios.folders.description import Description
+from tatonne.scenarios.folders.holdings import Holdings
+from tatonne.scenarios.units import Unit
+
+
+@dataclass(frozen=True)
+class Event:
+    """A state, with each node's factor and price shift, and the links and units that are out."""
+
+    state: State
+    factor: Floats
+    price_shift: Floats
+    links_out: frozenset[str]
+    units_out: frozenset[str]
+
+    def befalling(self, own: Holdings) -> Holdings:
+        """The holdings as they are in this state."""
+        plants = [self._stopped(u) if u.name in self.units_out else u for u in own.generators]
+        return replace(own, generators=plants, loads=[self._shifted(load) for load in own.loads])
+
+    def _stopped(self, unit: Unit) -> Unit:
+        return replace(unit, blocks=np.zeros_like(unit.blocks), constant=0.0)
+
+    def _shifted(self, load: Unit) -> Unit:
+        blocks = load.blocks.copy()
+        blocks[:, 2] += self.price_shift[load.node] * (blocks[:, 3] > 0)
+        is_shunt = load.role == "demand" and not blocks[:, 3].any()
+        factor = np.full(blocks.shape[2], 1.0 if is_shunt else self.factor[load.node])
+        return replace(load, blocks=blocks).scaled(factor)
+
+
+def read_events(
+    described: Description, market: Market, nodes: dict[str, int], units: Collection[str]
+) -> list[Event]:
+    """One for each state. Adds the outages of unknown things to the problems."""
+    lines = {name: k for k, name in enumerate(market.grid.names)}
+    for row in described.rows(s.Outage):
+        known: Collection[str] = [*lines, *market.links.names] if row.line else units
+        if (name := row.line or row.unit or "") not in known:
+            what = "line" if row.line else "generator"
+            described.problems.append(
+                f"{row.place}: unknown {what} {name!r}{suggestion(name, known)}"
+            )
+
+    events, chances = [], {row.state: row.probability for row in described.rows(s.State)}
+    for name, probability in (chances or {"1": 1.0}).items():
+        factor, price_shift = np.ones(len(nodes)), np.zeros(len(nodes))
+        for shift in (row for row in described.rows(s.Shift) if row.state == name):
+            where = nodes[shift.node] if shift.node else slice(None)
+            factor[where] *= shift.factor
+            price_shift[where] += shift.price_shift
+        out = [row for row in described.rows(s.Outage) if row.state == name]
+        lines_out = np.array([lines[row.line] for row in out if row.line in lines], np.intp)
+        links, plants = (
+            frozenset(filter(None, (getattr(r, key) for r in out))) for key in ("line", "unit")
+        )
+        events.append(
+            Event(State(name, probability, lines_out), factor, price_shift, links, plants)
+        )
+    return events
+
+
+def over_states(market: Market, each_state: Sequence[Company]) -> Company:
+    """One company that trades the goods of all states."""
+    listing, private = each_state[0]
+    if len(each_state) == 1:
+        return listing, private
+    size = market.goods // len(each_state)
+    goods = np.concatenate([each.goods + k * size for k, (each, _) in enumerate(each_state)])
+    traits = frozenset(Trait).intersection(*(each.traits for each, _ in each_state))
+    model = private.model
+    if isinstance(model, Program):
+        programs = [part.model for _, part in each_state if isinstance(part.model, Program)]
+        model = stacked(programs, market.probabilities)
+    else:
+        model = replace(model, probabilities=market.probabilities)
+    role = None if isinstance(private.role, Shipping) else private.role
+    return (
+        replace(listing, goods=goods, traits=traits),
+        replace(private, goods=len(goods), model=model, role=role),
+    )
