@@ -8,7 +8,7 @@ run: .venv/installed
 	$(BIN)/tatonne run $(ARGS)
 
 test: dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: dev
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ import pytest
 from support import clear, prices
 
 import tatonne
-from tatonne.protocol import forward as f
+from tatonne.protocol import messages as m
 from tatonne.protocol.transcript import Transcript
 from tatonne.scenarios.split import write_split
 
@@ -189,7 +189,7 @@ def test_a_firm_hears_prices_and_ranges_alone(tmp_path):
     assert not any(np.float64(12.456).tobytes() in entry.data for entry in heard)
     asked = [saved.message(entry).body for entry in heard]
     prospects = [
-        r for each in asked for r in getattr(each, "requests", ()) if isinstance(r, f.Prospect)
+        r for each in asked for r in getattr(each, "requests", ()) if isinstance(r, m.Prospect)
     ]
     assert prospects[0].price_rate == pytest.approx([-0.5 / 3])
 

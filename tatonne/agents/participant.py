@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Protocol
 from tatonne.agents.proposing import Proposer
 from tatonne.errors import Unfit
 from tatonne.numerics.arrays import Floats
-from tatonne.protocol import forward as f
 from tatonne.protocol import messages as m
 
 if TYPE_CHECKING:
@@ -53,12 +52,12 @@ class Participant(ABC):
                 return self._proposer.propose(announcement)
             case m.Mix() if self._proposer:
                 return self._proposer.mix(announcement)
-            case f.Pin(price):
+            case m.Pin(price):
                 self._pivoter = self.pivoter(price)
                 return m.Ready()
-            case f.Requests() if self._pivoter:
+            case m.Requests() if self._pivoter:
                 return self._pivoter.answer(announcement)
-            case f.Settle(piece, length, position) if self._pivoter:
+            case m.Settle(piece, length, position) if self._pivoter:
                 self.settle(*self._pivoter.choice(piece, length), position)
                 return m.Ready()
             case m.Confirm(price):

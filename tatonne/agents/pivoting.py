@@ -9,7 +9,7 @@ from tatonne.agents.problem import Conditions, Problem
 from tatonne.agents.program import Program
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.numerics.basis import Basis, Ray
-from tatonne.protocol import forward as f
+from tatonne.protocol import messages as m
 from tatonne.protocol.sensitivity import Diagonal
 
 _HELD = 1e40  # the stiffness of a variable at its bound
@@ -50,12 +50,12 @@ class Pivoter:
         self._openings: dict[int, _Opening] = {}
         self._behind: dict[int, float] = {}  # by walk: how far its end falls short of its best
 
-    def answer(self, asked: f.Requests) -> f.Answers:
+    def answer(self, asked: m.Requests) -> m.Answers:
         """One answer to each request."""
         for number in asked.forget.tolist():
             del self._pieces[number]
             self._behind.pop(number, None)
-        return f.Answers(tuple(map(self._answer, asked.requests)))
+        return m.Answers(tuple(map(self._answer, asked.requests)))
 
     def choice(self, number: int, length: float) -> tuple[Floats, Floats]:
         """The variables and the equalities' multipliers, this far along a piece."""
@@ -63,16 +63,16 @@ class Pivoter:
         value = (piece.start + length * piece.rate)[: len(self._problem.target)]
         return piece.ray.at(length).value, value
 
-    def _answer(self, request: f.Request) -> f.Answer:
+    def _answer(self, request: m.Request) -> m.Answer:
         match request:
-            case f.Branch():
+            case m.Branch():
                 return self._branch(request)
-            case f.Heading():
+            case m.Heading():
                 return self._head(request)
-            case f.Prospect():
+            case m.Prospect():
                 return self._choose(request)
 
-    def _branch(self, asked: f.Branch) -> f.Response:
+    def _branch(self, asked: m.Branch) -> m.Response:
         problem, source = self._problem, self._pieces[asked.source]
         basis = source.ray.at(asked.length, asked.flip)
         start, x = source.start + asked.length * source.rate, basis.value
@@ -88,10 +88,10 @@ class Pivoter:
         push = supply + problem.delivery @ conditions.solve(force, shortfall)[0]
         if self._separable:
             slope = conditions.solve(np.ones(len(x)), shortfall)[0]
-            return f.Response(push, Diagonal(problem.delivery @ slope))
-        return f.Response(push, conditions.sensitivity())
+            return m.Response(push, Diagonal(problem.delivery @ slope))
+        return m.Response(push, conditions.sensitivity())
 
-    def _head(self, asked: f.Heading) -> f.Room:
+    def _head(self, asked: m.Heading) -> m.Room:
         problem, opening = self._problem, self._openings.pop(asked.piece)
         force = opening.force + problem.earning @ asked.price_rate
         rate, value_rate = self._factorised(opening.basis).solve(force, opening.shortfall)
@@ -100,9 +100,9 @@ class Pivoter:
         )
         others = np.concatenate([value_rate, asked.price_rate, [opening.drive]])
         self._pieces[asked.piece] = _Piece(ray, opening.start, others)
-        return f.Room(ray.length)
+        return m.Room(ray.length)
 
-    def _choose(self, asked: f.Prospect) -> f.Choice:
+    def _choose(self, asked: m.Prospect) -> m.Choice:
         """The quadratic program of section 4.2.2. Forward revenue and its settlement cancel in
         expectation, which leaves the spot profit, slope · t + ½ curvature · t² at the length t."""
         program, problem, ray = self._program, self._problem, self._pieces[asked.piece].ray
@@ -131,7 +131,7 @@ class Pivoter:
         if gain <= _FLAT * largest(asked.price) * max(best, _FLAT):
             best = gain = 0.0
         self._behind[asked.walk] = behind + gain - profit(asked.length)
-        return f.Choice(best, gain)
+        return m.Choice(best, gain)
 
     def _factorised(self, basis: Basis) -> Conditions:
         self._conditions.factorise(_HELD * np.abs(basis.side))

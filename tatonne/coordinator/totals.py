@@ -38,6 +38,10 @@ class TotalSensitivity:
         inner = splu(whole[goods:, goods:]).solve(whole[goods:, :goods].toarray())
         return whole[:goods, :goods] - csc_array(whole[:goods, goods:] @ inner)
 
+    def to_all_prices(self, goods: int) -> Floats:
+        """How each good's supply responds when all prices rise alike."""
+        return self.explicit(goods) @ np.ones(goods)
+
     def plus(self, diagonal: Floats) -> "TotalSensitivity":
         """This sensitivity with more of each good's response to its own price."""
         goods = np.arange(len(diagonal))

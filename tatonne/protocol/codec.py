@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from tatonne.errors import ProtocolError
-from tatonne.protocol import forward  # noqa: F401 (its messages must be known)
 from tatonne.protocol.fields import FLOAT, INDEX, Count, Record, Text
 from tatonne.protocol.messages import Announcement, Reply
 

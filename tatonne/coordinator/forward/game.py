@@ -9,7 +9,7 @@ from tatonne.coordinator.forward.pieces import Piece, Pieces, Spot
 from tatonne.coordinator.forward.talks import Talk, together
 from tatonne.coordinator.market import Forward
 from tatonne.numerics.arrays import Floats, largest
-from tatonne.protocol import forward as f
+from tatonne.protocol import messages as m
 
 _AWAY = 1000  # a return closes a cycle if it follows a move of this many times the least
 
@@ -78,7 +78,7 @@ class Game:
             record.positions.append(spot.positions)
             if record.verdict is not Verdict.UNSETTLED or self._has_cycled():
                 break
-            self._spent += [number for number in self._made if number != spot.piece.number]
+            self._spent.extend(number for number in self._made if number != spot.piece.number)
             self._made[:] = {spot.piece.number}.intersection(self._made)
         return spot
 
@@ -119,7 +119,7 @@ class Game:
         while piece := (yield from self._next(spot, piece, firm, end)):
             walk = walk or piece.number
             length = min(piece.length, abs(end - piece.positions[firm.firm]))
-            asked = f.Prospect(walk, piece.number, piece.point.price, piece.change.price, length)
+            asked = m.Prospect(walk, piece.number, piece.point.price, piece.change.price, length)
             [choice] = yield [(firm.firm, asked)]
             if choice.gain:
                 gain, best = gain + choice.gain, Spot(piece, min(choice.length, length))

@@ -16,7 +16,6 @@ from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session, Stalled, Unsettled
 from tatonne.coordinator.verdict import turnover
 from tatonne.numerics.arrays import Floats, largest
-from tatonne.protocol import forward as f
 from tatonne.protocol import messages as m
 
 T = TypeVar("T")
@@ -77,7 +76,7 @@ class TwoSettlements(Method):
         taken = min(range(len(games)), key=lambda k: list(Verdict).index(records[k].verdict))
         spot = yield from _held(session, pieces.corrected(spots[taken]), spent, point, Record())
         ends = {
-            k: f.Settle(spot.piece.number, spot.length, x) for k, x in enumerate(spot.positions)
+            k: m.Settle(spot.piece.number, spot.length, x) for k, x in enumerate(spot.positions)
         }
         session.ask_each(ends, m.Ready)
         found = records[taken].verdict is Verdict.EQUILIBRIUM

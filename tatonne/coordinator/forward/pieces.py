@@ -16,8 +16,7 @@ from tatonne.coordinator.session import Session, Stalled
 from tatonne.coordinator.totals import Replies
 from tatonne.numerics.arrays import Floats
 from tatonne.numerics.basis import Basis, Flip, Ray, ties
-from tatonne.protocol import forward as f
-from tatonne.protocol.messages import Ready
+from tatonne.protocol import messages as m
 
 _BINDING = 1e10  # the stiffness of a full line: finite, in case several say the same
 _BLOCK_PIVOTS = 3
@@ -82,7 +81,7 @@ class Pieces:
     def pinned(self, point: Point, positions: Floats) -> Spot:
         """Where a method has left the participants, with each bound taken to hold or not."""
         network = self._session.network
-        self._session.ask(f.Pin(point.price), Ready)
+        self._session.ask(m.Pin(point.price), m.Ready)
         flows = network.flows(point)
         lines = Basis.nearest(network.lower, network.upper, flows, point.shadow_price)
         point, rest = replace(point, shadow_price=lines.margin), network.at_rest()
@@ -123,7 +122,7 @@ class Pieces:
         everyone = range(len(market.listings))
         drives = [None] * len(everyone) if drive is None else drive.tolist()
         responses = yield [
-            (k, f.Branch(number, spot.piece.number, spot.length, flips[k], drives[k]))
+            (k, m.Branch(number, spot.piece.number, spot.length, flips[k], drives[k]))
             for k in everyone
         ]
         total = Replies(market.listings, market.goods, responses)
@@ -145,7 +144,7 @@ class Pieces:
         except Singular:
             raise Stalled("the spot prices are not determined") from None
 
-        rooms = yield [(k, f.Heading(number, change.price)) for k in everyone]
+        rooms = yield [(k, m.Heading(number, change.price)) for k in everyone]
         ray = lines.ray(lag + flow_rate, change.shadow_price)
         lengths = np.array([*(each.length for each in rooms), ray.length])
         positions = spot.positions

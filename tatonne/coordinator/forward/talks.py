@@ -8,11 +8,11 @@ import numpy as np
 
 from tatonne.coordinator.session import Session
 from tatonne.errors import ProtocolError
-from tatonne.protocol import forward as f
+from tatonne.protocol import messages as m
 from tatonne.protocol.fields import restricted
 
 T = TypeVar("T")
-Questions = list[tuple[int, f.Request]]
+Questions = list[tuple[int, m.Request]]
 Talk = Generator[Questions, list[Any], T]
 """Yields a round's requests, each for one participant, is sent their answers, and ends with a T."""
 
@@ -37,13 +37,13 @@ def together(talks: Sequence[Talk[T]]) -> Talk[list[T]]:
 def hold(session: Session, questions: Questions, forget: Sequence[int]) -> list[Any]:
     """Hold one round, and give the answers in the order of the questions."""
     listings = session.market.listings
-    asked: dict[int, list[f.Request]] = defaultdict(list)
+    asked: dict[int, list[m.Request]] = defaultdict(list)
     asked |= {k: [] for k in range(len(listings)) if forget}
     for k, request in questions:
         asked[k].append(restricted(request, listings[k].goods))
     numbers = np.array(forget, np.intp)
     replies = session.ask_each(
-        {k: f.Requests(tuple(v), numbers) for k, v in asked.items()}, f.Answers
+        {k: m.Requests(tuple(v), numbers) for k, v in asked.items()}, m.Answers
     )
     answers = {}
     for (k, requests), reply in zip(asked.items(), replies.each, strict=True):

@@ -19,7 +19,6 @@ from tatonne.experiments.auditing.view import Rounds, read_rounds, sightings
 from tatonne.experiments.central import program_of, solve_centrally
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR
-from tatonne.protocol.forward import Settle
 from tatonne.protocol.transcript import Transcript
 from tatonne.report.tables import places
 from tatonne.scenarios.scenario import Scenario
@@ -68,7 +67,7 @@ def audit(
     asked, replies = read_rounds(saved)
     scenario = Setup.checked(saved.header.setup, market).scenario(scenario)
     own = _own_replies(scenario, saved, asked, members)
-    for ends in (each for each in asked.values() if isinstance(each.get(0), Settle)):
+    for ends in (each for each in asked.values() if isinstance(each.get(0), m.Settle)):
         scenario = scenario.holding({names[e.firm]: ends[e.firm].position for e in market.forwards})
     if COORDINATOR not in observers:  # others' messages never reach them, but the outcome is public
         asked = {n: each for n, each in asked.items() if isinstance(each.get(0), m.Confirm)}

@@ -7,7 +7,7 @@ import numpy as np
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.session import Session
 from tatonne.errors import ProtocolError
-from tatonne.numerics.arrays import Floats, sum_by
+from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 
 
@@ -42,7 +42,7 @@ class Floor:
         asked = dict.fromkeys(self.consumers, m.Quote(nothing, wants_sensitivity=True))
         demand = session.ask_each(asked, m.Offer)
         total = demand.sensitivity(offer.sensitivity for offer in demand.each)
-        response = sum_by(total.row, total.value, total.size)[:nodes]
+        response = total.to_all_prices(market.goods)[:nodes]
         self.slope = np.divide(1, response, out=np.zeros(nodes), where=response > 0)
         self.intercept = -self.slope * demand.by_good(o.supply for o in demand.each)[:nodes]
 

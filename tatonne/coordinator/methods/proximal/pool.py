@@ -7,7 +7,7 @@ import numpy as np
 from tatonne.coordinator.market import Trait
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Session
-from tatonne.numerics.arrays import Floats, dot, sum_by
+from tatonne.numerics.arrays import Floats, dot
 from tatonne.protocol import messages as m
 
 
@@ -48,7 +48,7 @@ class Pool:
         session, nothing = self._session, np.zeros(self._market.goods)
         demand = session.ask_each(dict.fromkeys(self.passive, m.Quote(nothing, True)), m.Offer)
         total = demand.sensitivity(offer.sensitivity for offer in demand.each)
-        self._slope = 1 / sum_by(total.row, total.value, total.size)[self._hubs]
+        self._slope = 1 / total.to_all_prices(len(nothing))[self._hubs]
         self._fixed = demand.by_good(offer.supply for offer in demand.each)
         self._when_free, self._fixed[self._hubs] = -self._fixed[self._hubs], 0.0
 

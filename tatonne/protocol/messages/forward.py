@@ -11,7 +11,7 @@ from pydantic import Field
 
 from tatonne.numerics.basis import Flip
 from tatonne.protocol.fields import Amount, Count, Indices, Number, PerGood, Record
-from tatonne.protocol.messages import Announcement, Reply
+from tatonne.protocol.messages.base import Announcement, Reply
 from tatonne.protocol.sensitivity import Sensitivity
 
 

@@ -1,0 +1,129 @@
+"""The messages of every method: quotes, the final check, and what follows it."""
+
+from dataclasses import dataclass
+
+from tatonne.protocol.fields import (
+    Amount,
+    Bounds,
+    Flag,
+    Number,
+    PerGood,
+    Positive,
+    Table,
+    Text,
+    Vector,
+)
+from tatonne.protocol.messages.base import Announcement, Reply
+from tatonne.protocol.sensitivity import Sensitivity
+
+
+@dataclass(frozen=True)
+class Quote(Announcement):
+    """What is your best response to these prices?"""
+
+    price: PerGood
+    wants_sensitivity: Flag = False
+
+
+@dataclass(frozen=True)
+class DampedQuote(Announcement):
+    """What is your best response, if leaving your last supply by d costs ½ · penalty · d²?"""
+
+    price: PerGood
+    penalty: Positive
+
+
+@dataclass(frozen=True)
+class Offer(Reply):
+    """The answer to a `Quote`, a `DampedQuote` or a `Mix`."""
+
+    supply: PerGood
+    sensitivity: Sensitivity | None = None
+
+
+@dataclass(frozen=True)
+class Confirm(Announcement):
+    """Are you content with what you last chose, at these prices?"""
+
+    price: PerGood
+
+
+@dataclass(frozen=True)
+class Confirmation(Reply):
+    """The allocation, the most that deviating could gain, and how far it breaks own limits.
+
+    A participant that will not tell its regret sends None, and then no run can be `converged`.
+    """
+
+    supply: PerGood
+    regret: Amount | None
+    violation: Amount
+
+
+@dataclass(frozen=True)
+class AskObligation(Announcement):
+    """What must you buy and sell, whatever the price? Asked if the market may be infeasible."""
+
+
+@dataclass(frozen=True)
+class Obligation(Reply):
+    """The answer to `AskObligation`.
+
+    With `possible` false it answers any announcement: the participant's own limits contradict.
+    """
+
+    must_buy: PerGood
+    must_sell: PerGood
+    possible: Flag = True
+
+
+@dataclass(frozen=True)
+class AskDisclosure(Announcement):
+    """The market has cleared. Will you publish your costs for the report?"""
+
+
+@dataclass(frozen=True)
+class Disclosure(Reply):
+    """Private results, which no method reads.
+
+    `valued` is false where some demand has no utility. `output` and `level` have a row of periods
+    for each unit and each store. Only a TSO gives a `capacity`, for each of its goods.
+
+    With several states, the outputs and levels of each follow in turn, `cost` and `utility` are
+    expected values, and `by_state` has a row of each.
+    """
+
+    supply: PerGood
+    cost: Number
+    utility: Number
+    valued: Flag
+    unit: tuple[Text, ...]
+    output: Vector
+    store: tuple[Text, ...] = ()
+    level: Vector | None = None
+    capacity: Bounds | None = None
+    by_state: Table | None = None
+
+
+@dataclass(frozen=True)
+class Declined(Reply):
+    """The other answer to `AskDisclosure`."""
+
+
+@dataclass(frozen=True)
+class Ready(Reply):
+    """The answer to an announcement that asks nothing, such as a `Roster`."""
+
+
+@dataclass(frozen=True)
+class Unable(Reply):
+    """The participant is not of a kind that can answer this. The reason follows its name."""
+
+    reason: Text
+
+
+@dataclass(frozen=True)
+class Failure(Reply):
+    """The participant could not answer."""
+
+    reason: Text

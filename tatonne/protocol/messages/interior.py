@@ -1,0 +1,65 @@
+"""The messages of the interior method."""
+
+from dataclasses import dataclass
+
+from tatonne.protocol.fields import (
+    Amount,
+    Count,
+    Flag,
+    PerGood,
+    Positive,
+    Share,
+)
+from tatonne.protocol.messages.base import Announcement, Reply
+from tatonne.protocol.sensitivity import Sensitivity
+
+
+@dataclass(frozen=True)
+class Centre(Announcement):
+    """Start an interior-point search in the middle of your bounds, with this smoothing."""
+
+    price: PerGood
+    smoothing: Positive
+    ignore_costs: Flag = False
+
+
+@dataclass(frozen=True)
+class Step(Announcement):
+    """Take `length` of your Newton step, keeping the share `keep` of each distance to a bound."""
+
+    price_change: PerGood
+    smoothing: Positive
+    keep: Share
+    length: Share = 1.0
+
+
+@dataclass(frozen=True)
+class SmoothedOffer(Reply):
+    """The answer to `Centre` or `Step`.
+
+    After a price change Δp at smoothing t, the next full step would lead to the supply
+    `supply + sensitivity · Δp + smoothing_sensitivity · t`.
+    """
+
+    supply: PerGood
+    sensitivity: Sensitivity
+    smoothing_sensitivity: PerGood
+    gap: Amount
+    terms: Count
+    residual: Amount
+    cut: Flag
+
+
+@dataclass(frozen=True)
+class Trial(Announcement):
+    """How much of this Newton step could you take? Do not take it."""
+
+    price_change: PerGood
+    smoothing: Positive
+
+
+@dataclass(frozen=True)
+class Reach(Reply):
+    """The answer to a `Trial`: the step length at which a bound would be met."""
+
+    length: Positive

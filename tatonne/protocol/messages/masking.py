@@ -1,0 +1,54 @@
+"""The messages of secure aggregation."""
+
+from dataclasses import dataclass
+
+from tatonne.protocol.fields import (
+    Blob,
+    Count,
+    Flag,
+    Indices,
+    Record,
+    Text,
+)
+from tatonne.protocol.messages.base import Announcement, Reply
+
+
+@dataclass(frozen=True)
+class AskKey(Announcement):
+    """What is your public key for secure aggregation in this run?"""
+
+    run: Text
+
+
+@dataclass(frozen=True)
+class PublicKey(Reply):
+    """An X25519 public key."""
+
+    key: Blob
+
+
+@dataclass(frozen=True)
+class Member(Record):
+    """A participant's key, the market's numbers of its goods, and if it masks a full matrix."""
+
+    name: Text
+    key: Blob
+    goods: Indices
+    dense: Flag
+
+
+@dataclass(frozen=True)
+class Roster(Announcement):
+    """These are all who take part, in a market of this many goods. Now mask your replies."""
+
+    goods: Count
+    members: tuple[Member, ...]
+
+
+@dataclass(frozen=True)
+class Masked(Reply):
+    """A reply of this kind, as masked fixed-point numbers."""
+
+    kind: Text
+    with_sensitivity: Flag
+    data: Blob
