@@ -182,6 +182,46 @@ def test_each_firm_agrees_with_a_brute_force_search(seed):
     assert (result.status == "converged") == (result.positions["gain"].max() < 1e-3)
 
 
+@pytest.mark.parametrize("seed", [0, 4, 15])
+def test_stores_ramps_a_fringe_and_islands(seed):
+    tables, rows = random_market(seed), pd.DataFrame
+    others = rows(
+        [("fringe", "genco", 0), ("store", "storage", 0)], columns=["name", "kind", "conduct"]
+    )
+    fringe = rows({"unit": ["x", "y"], "node": [3, 2], "max_output": 30, "linear_cost": 30})
+    battery = {"unit": "b", "capacity": 30, "max_charge": 10, "max_discharge": 10}
+    tables |= {
+        "periods": rows({"period": [1, 2, 3], "hours": [2, 1, 3]}),
+        "profiles": rows({"profile": "day", "period": [1, 2, 3], "value": [0.6, 1.3, 1]}),
+        "participants": pd.concat([tables["participants"], others]),
+        "generators": pd.concat([tables["generators"], fringe.assign(owner="fringe")]).assign(
+            ramp_up=10
+        ),
+        "demand": tables["demand"].assign(profile="day"),
+        "storage": rows([battery]).assign(owner="store", node=1, charge_efficiency=0.9),
+        "outages": rows({"state": "storm", "line": ["w", "y"]}),
+    }
+    result = play(tables, stop_when_stationary=True, max_iterations=15)
+    assert result.forward
+    assert max(result.errors.values()) < 1e-6
+    assert tatonne.check(tatonne.from_tables(**tables), result).price_error < 1e-2
+
+
+def test_an_outage_that_cuts_a_plant_off():
+    """In the storm f0 is a monopolist, whose forward sales only cost it money."""
+    tables = one_node(2)
+    tables["generators"].loc[1, "node"] = "b"
+    tables |= {
+        "nodes": pd.DataFrame({"node": ["a", "b"]}),
+        "lines": pd.DataFrame([{"line": "l", "from_node": "a", "to_node": "b", "reactance": 1}]),
+        "zones": pd.DataFrame([{"zone": "town", "node": "a"}]),
+        "states": pd.DataFrame({"state": ["usual", "storm"], "probability": [0.5, 0.5]}),
+        "outages": pd.DataFrame([{"state": "storm", "line": "l"}]),
+    }
+    first_order = np.array([[4 / 9 + 1 / 2, 1 / 9], [1 / 9, 4 / 9]])
+    assert held(play(tables)) == pytest.approx(np.linalg.solve(first_order, [20, 20]), abs=1e-3)
+
+
 def test_a_firm_hears_prices_and_ranges_alone(tmp_path):
     play(one_node(2, cost=[10.123, 12.456]), out=tmp_path)
     saved = Transcript(tmp_path)

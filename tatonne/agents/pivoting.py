@@ -89,7 +89,7 @@ class Pivoter:
         if self._separable:
             slope = conditions.solve(np.ones(len(x)), shortfall)[0]
             return m.Response(push, Diagonal(problem.delivery @ slope))
-        return m.Response(push, conditions.sensitivity())
+        return m.Response(push, conditions.implicit())
 
     def _head(self, asked: m.Heading) -> m.Room:
         problem, opening = self._problem, self._openings.pop(asked.piece)

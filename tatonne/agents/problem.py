@@ -92,6 +92,10 @@ class Conditions:
         parts = (self._left, self._core, self._right)
         if self._left.shape[0] ** 2 <= 2 * sum(part.nnz for part in parts):
             return Dense((self._left @ self._refined(self._right.toarray())).ravel())
+        return self.implicit()
+
+    def implicit(self) -> Implicit:
+        """∂supply/∂price in the form that loses no digits where costs tie."""
         return Implicit(Matrix.of(self._left), Matrix.of(self._core), Matrix.of(self._right))
 
     def _refined(self, right_side: Floats) -> Floats:

@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.network import Network
-from tatonne.numerics.arrays import Floats, Ints, sum_by
-from tatonne.protocol.fields import Count, Indices, Record, Table, Vector
+from tatonne.coordinator.terms import Blocks, Forward, Links, SinglePrice, State, Zones
+from tatonne.numerics.arrays import Floats, Ints, no_indices, sum_by
+from tatonne.protocol.fields import Indices, Record, Table, Vector
 
 
 class Trait(StrEnum):
@@ -28,10 +29,6 @@ class Trait(StrEnum):
     """It is a user's own, and answers only the general announcements."""
 
 
-def _none() -> Ints:
-    return np.zeros(0, np.intp)
-
-
 @dataclass(frozen=True)
 class Listing(Record):
     """A participant's public entry: who it is, and the numbers of the goods that it trades."""
@@ -40,66 +37,8 @@ class Listing(Record):
     kind: str
     goods: Indices
     traits: frozenset[Trait]
-    origins: Indices = field(default_factory=_none)
+    origins: Indices = field(default_factory=no_indices)
     """The nodes from which a supplier ships."""
-
-
-@dataclass(frozen=True)
-class Links(Record):
-    """One-way links between numbered nodes. Transport on each is a good, sold by its TSO."""
-
-    names: tuple[str, ...] = ()
-    start: Indices = field(default_factory=_none)
-    end: Indices = field(default_factory=_none)
-
-
-@dataclass(frozen=True)
-class SinglePrice(Record):
-    """Demand that pays one price in each period, wherever it is.
-
-    It buys at a hub. Of a total d, each node (row) in each period takes `share` · d + `offset`.
-    In equilibrium the hub's price is the mean of the nodal prices, weighted by those shares.
-    """
-
-    share: Table
-    offset: Table
-
-
-@dataclass(frozen=True)
-class Blocks(Record):
-    """Sets of periods, each of which has one price for consumers at each node."""
-
-    names: tuple[str, ...] = ()
-    of_period: Indices = field(default_factory=_none)
-
-
-@dataclass(frozen=True)
-class State(Record):
-    """What may happen, and what is public of it. It is known before the market clears."""
-
-    name: str
-    probability: float
-    lines_out: Indices = field(default_factory=_none)
-    single_price: SinglePrice | None = None
-
-
-@dataclass(frozen=True)
-class Zones(Record):
-    """Trading hubs. Each row of `weights` gives a hub's price as a mean of the nodal prices."""
-
-    names: tuple[str, ...]
-    weights: Table
-
-
-@dataclass(frozen=True)
-class Forward(Record):
-    """A firm's sale of this rate in all periods, settled at the hubs' prices in these shares."""
-
-    firm: Count
-    position: float
-    lower: float
-    upper: float
-    shares: Vector
 
 
 @dataclass(frozen=True)

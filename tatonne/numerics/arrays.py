@@ -30,3 +30,8 @@ def grouped(group: Ints) -> list[Ints]:
     """The members of each group, for groups that are numbered from 0."""
     members = np.argsort(group, kind="stable")
     return np.split(members, np.cumsum(np.bincount(group))[:-1]) if len(group) else []
+
+
+def no_indices() -> Ints:
+    """An empty array of indices."""
+    return np.zeros(0, np.intp)

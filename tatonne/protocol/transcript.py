@@ -70,7 +70,7 @@ class Transcript:
 
     def __init__(self, path: Path) -> None:
         self.path = path / FILE_NAME if path.is_dir() else path
-        first, _ = next(self._values(), (None, 0))
+        first, self.header_end = next(self._values(), (None, 0))
         version = first.get("format_version") if isinstance(first, dict) else None
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{self.path}: has format_version {version}; upgrade Tatonne")

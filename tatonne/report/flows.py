@@ -8,7 +8,8 @@ import pandas as pd
 
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.market import Links, Market
+from tatonne.coordinator.market import Market
+from tatonne.coordinator.terms import Links
 from tatonne.numerics.arrays import Bools, Floats, largest
 from tatonne.protocol.messages import Disclosure
 

@@ -7,7 +7,8 @@ from typing import Any
 from tatonne.agents.private import Private
 from tatonne.agents.program import Program
 from tatonne.agents.stored import Remote
-from tatonne.coordinator.market import Forward, Market
+from tatonne.coordinator.market import Market
+from tatonne.coordinator.terms import Forward
 from tatonne.errors import InputError, suggestion
 from tatonne.scenarios.builder import Company
 

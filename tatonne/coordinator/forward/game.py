@@ -7,7 +7,7 @@ import numpy as np
 
 from tatonne.coordinator.forward.pieces import Piece, Pieces, Spot
 from tatonne.coordinator.forward.talks import Talk, together
-from tatonne.coordinator.market import Forward
+from tatonne.coordinator.terms import Forward
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
 
@@ -36,7 +36,7 @@ class Rules:
 
 
 @dataclass
-class Record:
+class Course:
     """The positions after each outer iteration, with an entry for each participant.
 
     By firm, `deviations` has the best position in its whole range and the gain, if the game ended
@@ -53,18 +53,18 @@ class Game:
     """Firms move in turn. `spent` gathers the pieces that participants may forget."""
 
     def __init__(self, pieces: Pieces, rules: Rules, spent: list[int]) -> None:
-        self.record = Record()
+        self.course = Course()
         self._pieces, self._rules, self._spent = pieces, rules, spent
         self._made: list[int] = []
 
     def play(self, spot: Spot, start: Floats) -> Talk[Spot]:
         """Play from these positions, and give the last spot equilibrium."""
-        rules, record = self._rules, self.record
+        rules, course = self._rules, self.course
         for firm in rules.forwards:
             spot = yield from self._walk(spot, firm, start[firm.firm])
-        record.positions.append(spot.positions)
+        course.positions.append(spot.positions)
 
-        while len(record.positions) <= rules.max_iterations:
+        while len(course.positions) <= rules.max_iterations:
             wish = 0.0
             for firm in rules.forwards:
                 _, best = yield from self._best(spot, firm, whole_range=False)
@@ -75,8 +75,8 @@ class Game:
                 spot = best
             if wish <= rules.still and (better := (yield from self._verify(spot))):
                 spot = better
-            record.positions.append(spot.positions)
-            if record.verdict is not Verdict.UNSETTLED or self._has_cycled():
+            course.positions.append(spot.positions)
+            if course.verdict is not Verdict.UNSETTLED or self._has_cycled():
                 break
             self._spent.extend(number for number in self._made if number != spot.piece.number)
             self._made[:] = {spot.piece.number}.intersection(self._made)
@@ -84,23 +84,23 @@ class Game:
 
     def _verify(self, spot: Spot) -> Talk[Spot | None]:
         """At a B-stationary point: give the verdict, or else the best deviation to go on from."""
-        rules, record = self._rules, self.record
+        rules, course = self._rules, self.course
         found = yield from together([self._best(spot, firm, True) for firm in rules.forwards])
         gain, best = max(found, key=lambda each: each[0])
         if gain > rules.gain and not rules.stop_when_stationary:
             return best
-        record.verdict = Verdict.STATIONARY if gain > rules.gain else Verdict.EQUILIBRIUM
+        course.verdict = Verdict.STATIONARY if gain > rules.gain else Verdict.EQUILIBRIUM
         for firm, (gain, best) in zip(rules.forwards, found, strict=True):
             position = (best if gain > rules.gain else spot).positions[firm.firm]
-            record.deviations[firm.firm] = (float(position), gain)
+            course.deviations[firm.firm] = (float(position), gain)
         return None
 
     def _has_cycled(self) -> bool:
-        history, furthest = self.record.positions, 0.0
+        history, furthest = self.course.positions, 0.0
         for length, earlier in enumerate(reversed(history[:-1]), start=1):
             distance = largest(earlier - history[-1])
             if distance <= self._rules.still < furthest / _AWAY:
-                self.record.verdict, self.record.cycle_length = Verdict.CYCLE, length
+                self.course.verdict, self.course.cycle_length = Verdict.CYCLE, length
                 return True
             furthest = max(furthest, distance)
         return False

@@ -7,13 +7,14 @@ from typing import Annotated, ClassVar, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from tatonne.coordinator.forward.game import Game, Record, Rules, Verdict
+from tatonne.coordinator.forward.game import Course, Game, Rules, Verdict
 from tatonne.coordinator.forward.pieces import Pieces, Spot
 from tatonne.coordinator.forward.talks import Talk, hold, together
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session, Stalled, Unsettled
+from tatonne.coordinator.terms import Forward
 from tatonne.coordinator.verdict import turnover
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
@@ -35,9 +36,9 @@ class Play(BaseModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Played(Iterate):
-    """The end of the game: each start's record, and the number of the one that the market took."""
+    """The end of the game: each start's course, and the number of the one that the market took."""
 
-    records: tuple[Record, ...]
+    courses: tuple[Course, ...]
     taken: int
 
 
@@ -71,18 +72,18 @@ class TwoSettlements(Method):
                 yield from together([g.play(spot, s) for g, s in zip(games, starts, strict=True)])
             )
 
-        spots = yield from _held(session, talk(), spent, point, games[0].record)
-        records = tuple(game.record for game in games)
-        taken = min(range(len(games)), key=lambda k: list(Verdict).index(records[k].verdict))
-        spot = yield from _held(session, pieces.corrected(spots[taken]), spent, point, Record())
+        spots = yield from _held(session, talk(), spent, point, games[0].course)
+        courses = tuple(game.course for game in games)
+        taken = min(range(len(games)), key=lambda k: list(Verdict).index(courses[k].verdict))
+        spot = yield from _held(session, pieces.corrected(spots[taken]), spent, point, Course())
         ends = {
             k: m.Settle(spot.piece.number, spot.length, x) for k, x in enumerate(spot.positions)
         }
         session.ask_each(ends, m.Ready)
-        found = records[taken].verdict is Verdict.EQUILIBRIUM
-        error = 0.0 if found else _movement(records[taken])
-        yield Played(spot.point, error, ready=found, records=records, taken=taken)
-        raise Unsettled(_reason(market, records[taken]))
+        found = courses[taken].verdict is Verdict.EQUILIBRIUM
+        error = 0.0 if found else _movement(courses[taken])
+        yield Played(spot.point, error, ready=found, courses=courses, taken=taken)
+        raise Unsettled(_reason(market, courses[taken]))
 
     def _clear_spot(self, session: Session) -> Generator[Iterate, None, tuple[Point, Floats]]:
         for iterate in self.spot.search(session):
@@ -95,19 +96,7 @@ class TwoSettlements(Method):
     def _rules(self, session: Session, point: Point, volume: Floats) -> Rules:
         market = session.market
         size = _size(market, volume)
-        forwards = tuple(
-            replace(
-                each,
-                lower=each.lower
-                if np.isfinite(each.lower)
-                else min(each.position, 0) - _RANGE * size,
-                upper=each.upper
-                if np.isfinite(each.upper)
-                else max(each.position, 0) + _RANGE * size,
-            )
-            for each in market.forwards
-            if each.lower < each.upper
-        )
+        forwards = tuple(_bounded(f, _RANGE * size) for f in market.forwards if f.lower < f.upper)
         play, money = self.play, turnover(point.price, volume) / len(market.states)
         small = (session.tolerance * size / 10, session.tolerance * money / 100)
         return Rules(forwards, play.damping, play.stop_when_stationary, play.max_iterations, *small)
@@ -123,7 +112,7 @@ class TwoSettlements(Method):
 
 
 def _held(
-    session: Session, talk: Talk[T], spent: list[int], point: Point, record: Record
+    session: Session, talk: Talk[T], spent: list[int], point: Point, course: Course
 ) -> Generator[Iterate, None, T]:
     """Hold the talk's rounds, and report each outer iteration of the first start."""
     reported = 1
@@ -133,11 +122,17 @@ def _held(
             answers = hold(session, questions, spent)
             spent.clear()
             questions = talk.send(answers)
-            if len(record.positions) > reported:
-                reported = len(record.positions)
-                yield Iterate(point, _movement(record), ready=False)
+            if len(course.positions) > reported:
+                reported = len(course.positions)
+                yield Iterate(point, _movement(course), ready=False)
     except StopIteration as end:
         return end.value
+
+
+def _bounded(forward: Forward, reach: float) -> Forward:
+    lower = forward.lower if np.isfinite(forward.lower) else min(forward.position, 0) - reach
+    upper = forward.upper if np.isfinite(forward.upper) else max(forward.position, 0) + reach
+    return replace(forward, lower=lower, upper=upper)
 
 
 def _size(market: Market, volume: Floats) -> float:
@@ -145,16 +140,16 @@ def _size(market: Market, volume: Floats) -> float:
     return max(float(market.expected(volume).sum() / market.hours.sum()) / 2, 1.0)
 
 
-def _movement(record: Record) -> float:
-    before, after = record.positions[-2:]
+def _movement(course: Course) -> float:
+    before, after = course.positions[-2:]
     return largest(after - before) / max(largest(after), 1.0)
 
 
-def _reason(market: Market, record: Record) -> str:
-    iterations = len(record.positions) - 1
-    match record.verdict:
+def _reason(market: Market, course: Course) -> str:
+    iterations = len(course.positions) - 1
+    match course.verdict:
         case Verdict.STATIONARY:
-            firm, (position, gain) = max(record.deviations.items(), key=lambda each: each[1][1])
+            firm, (position, gain) = max(course.deviations.items(), key=lambda each: each[1][1])
             return (
                 f"the forward positions are stationary but no equilibrium: "
                 f"{market.listings[firm].name} gains {gain:,.2f} by moving to {position:,.2f}"
@@ -162,7 +157,7 @@ def _reason(market: Market, record: Record) -> str:
         case Verdict.CYCLE:
             return (
                 f"the forward positions cycle: iteration {iterations} returns to those of "
-                f"{record.cycle_length} iterations before"
+                f"{course.cycle_length} iterations before"
             )
         case Verdict.UNSETTLED:
             return f"the forward positions neither settle nor cycle in {iterations:,} iterations"

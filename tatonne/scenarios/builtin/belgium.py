@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tatonne.scenarios.builtin.gas import Tables
+from tatonne.scenarios.folders.read import Tables
 
 _SHOULDER = 500.0  # the intercept of demand in most states
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from tatonne.scenarios.builtin.gas import Tables
+from tatonne.scenarios.folders.read import Tables
 
 # By block: the share of the peak load, a usual price, and its elasticity to each block's price.
 _BLOCKS = {

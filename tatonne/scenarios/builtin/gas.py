@@ -14,9 +14,7 @@ from typing import Any
 import pandas as pd
 
 from tatonne.errors import InputError
-
-Tables = dict[str, Any]
-"""The keywords of `from_tables`."""
+from tatonne.scenarios.folders.read import Tables
 
 _MOST_NODES = 2000
 

@@ -9,7 +9,7 @@ from random import Random
 
 import pandas as pd
 
-from tatonne.scenarios.builtin.gas import Tables
+from tatonne.scenarios.folders.read import Tables
 
 _ELASTICITY = -1 / 3
 

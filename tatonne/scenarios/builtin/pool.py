@@ -5,7 +5,7 @@ from random import Random
 import pandas as pd
 
 from tatonne.errors import InputError
-from tatonne.scenarios.builtin.gas import Tables
+from tatonne.scenarios.folders.read import Tables
 
 _MOST = 100_000
 

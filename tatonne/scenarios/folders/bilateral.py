@@ -11,9 +11,10 @@ import numpy as np
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.numerics.sparse import reachable
 from tatonne.scenarios.builder import Builder, Company, Part
-from tatonne.scenarios.folders.companies import Public, Unbuildable, add_balance, add_plant
+from tatonne.scenarios.folders.companies import Unbuildable, add_balance, add_plant
 from tatonne.scenarios.folders.curves import Curves
 from tatonne.scenarios.folders.holdings import Holdings
+from tatonne.scenarios.folders.public import Public
 from tatonne.scenarios.units import Injection
 
 

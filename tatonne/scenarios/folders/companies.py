@@ -1,16 +1,16 @@
 """Builds a participant's program from the public facts and its own holdings."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from tatonne.agents.roles import Stepping
-from tatonne.coordinator.market import Market, Trait
+from tatonne.coordinator.market import Trait
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.scenarios.builder import Builder, Company
 from tatonne.scenarios.folders import schema as s
 from tatonne.scenarios.folders.holdings import Holdings
-from tatonne.scenarios.folders.states import Event
+from tatonne.scenarios.folders.public import Public
 from tatonne.scenarios.units import Injection, add_units
 
 _MOST_PAIRED = 32
@@ -18,27 +18,6 @@ _MOST_PAIRED = 32
 
 class Unbuildable(Exception):
     """The holdings make no sense in this market. The message names the place."""
-
-
-@dataclass(frozen=True)
-class Public:
-    """What every participant knows in one state. Of `event`, that is not the units that are out.
-
-    `response` is how much demand falls per unit of price, by node and period. `region` numbers the
-    sets of nodes that lines join: a Cournot firm takes price differences within one as given.
-    """
-
-    market: Market
-    nodes: dict[str, int]
-    response: Floats
-    region: Ints
-    event: Event
-
-    def slopes(self) -> Floats:
-        """By node and period, the slope of its region's demand for quantities; 0 if it has none."""
-        total = np.zeros((self.region.max() + 1, len(self.market.hours)))
-        np.add.at(total, self.region, self.response * self.market.hours)
-        return np.divide(1, total, out=np.zeros_like(total), where=total > 0)[self.region]
 
 
 def trader(public: Public, own: Holdings) -> Company:
@@ -101,6 +80,8 @@ def add_market_power(
     slopes = public.slopes()
     for region in np.unique(np.concatenate([public.region[each.node] for each in sales])):
         first = int(np.argmax(public.region == region))
+        if len(public.event.state.lines_out) and not public.has_load[public.region == region].any():
+            continue  # an outage has cut its plant off from every buyer
         if not slopes[first].all():
             period, node = (
                 public.market.periods[np.argmin(slopes[first])],

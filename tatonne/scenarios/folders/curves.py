@@ -9,8 +9,8 @@ from scipy.sparse import csr_array, diags_array
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, grouped
 from tatonne.numerics.sparse import linked
 from tatonne.scenarios.folders import schema as s
-from tatonne.scenarios.folders.companies import Public
 from tatonne.scenarios.folders.description import Description
+from tatonne.scenarios.folders.public import Public
 
 
 @dataclass(frozen=True)

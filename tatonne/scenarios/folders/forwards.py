@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tatonne.coordinator.market import Forward, Zones
+from tatonne.coordinator.terms import Forward, Zones
 from tatonne.scenarios.folders import schema as s
 from tatonne.scenarios.folders.description import Description
 

@@ -14,13 +14,13 @@ from tatonne.numerics.arrays import Bools, Ints
 from tatonne.numerics.sparse import reachable
 from tatonne.scenarios.builder import Builder, Company
 from tatonne.scenarios.folders.companies import (
-    Public,
     Unbuildable,
     add_balance,
     add_market_power,
     add_plant,
 )
 from tatonne.scenarios.folders.holdings import Holdings
+from tatonne.scenarios.folders.public import Public
 from tatonne.scenarios.units import Injection
 
 

@@ -11,32 +11,26 @@ import numpy as np
 
 from tatonne.agents.private import Private
 from tatonne.agents.roles import Custom
-from tatonne.coordinator.grid import Grid
-from tatonne.coordinator.market import Blocks, Links, Listing, Market, SinglePrice, Trait
-from tatonne.errors import InputError
-from tatonne.numerics.arrays import Ints
-from tatonne.numerics.sparse import islands
+from tatonne.coordinator.market import Listing, Trait
 from tatonne.scenarios.builder import Company
 from tatonne.scenarios.cases.checks import Buses
-from tatonne.scenarios.cases.grid import case_grid
 from tatonne.scenarios.cases.market import warn_about
 from tatonne.scenarios.folders import schema as s
 from tatonne.scenarios.folders.bilateral import region, time_of_use
-from tatonne.scenarios.folders.companies import Public, Unbuildable, trader
+from tatonne.scenarios.folders.companies import Unbuildable, trader
 from tatonne.scenarios.folders.curves import read_curves
 from tatonne.scenarios.folders.description import Description
 from tatonne.scenarios.folders.forwards import read_forwards, read_zones
 from tatonne.scenarios.folders.gas import supplier, tso
 from tatonne.scenarios.folders.holdings import Holdings, Sorter
-from tatonne.scenarios.folders.states import Event, over_states, read_events
+from tatonne.scenarios.folders.public import Public, bare_market, public_facts
+from tatonne.scenarios.folders.states import over_states, read_events
 from tatonne.scenarios.scenario import Scenario, assemble
-
-_BASE_MVA = 100.0
 
 
 def described_scenario(described: Description, settings: s.Settings, name: str) -> Scenario:
     """Raises an InputError for the problems that show only now."""
-    market = _market(described, settings)
+    market = bare_market(described, settings)
     nodes = {node: k for k, node in enumerate(market.nodes)}
 
     # In the other kinds, the price stays on the demand line even where nothing is sold.
@@ -64,7 +58,7 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
     publics, companies = [], []
     for event in events:
         held = [event.befalling(each) for each in holdings]
-        publics.append(_public(described, market.in_state(event.state), nodes, held, event))
+        publics.append(public_facts(described, market.in_state(event.state), nodes, held, event))
         companies.append(_companies(described, publics[-1], held, sorter))
     market = replace(
         market,
@@ -99,74 +93,6 @@ def _companies(
     return companies + [
         _custom(public, each, described.folder) for each in described.settings.custom
     ]
-
-
-def _market(described: Description, settings: s.Settings) -> Market:
-    buses = Buses(described.case) if described.case else None
-    nodes = buses.names if buses else tuple(row.node for row in described.rows(s.Node))
-    number = {node: k for k, node in enumerate(nodes)}
-
-    def ends(rows: list[s.Line] | list[s.Link]) -> tuple[Ints, Ints]:
-        pairs = [(number[row.from_node], number[row.to_node]) for row in rows]
-        start, end = np.array(pairs, np.intp).reshape(-1, 2).T
-        return start, end
-
-    if described.case and buses:
-        grid = case_grid(described.case, buses)
-    else:
-        lines = described.rows(s.Line)
-        reactance = np.array([row.reactance for row in lines], float) / _BASE_MVA
-        capacity = np.array([row.capacity for row in lines], float)
-        grid = Grid.lossless(tuple(row.line for row in lines), *ends(lines), reactance, capacity)
-    if not settings.voltage_law:
-        grid = replace(grid, reactance=np.full(len(grid.names), np.nan))
-
-    links, periods = described.rows(s.Link), described.rows(s.Period)
-    blocks = tuple(dict.fromkeys(row.block for row in periods if row.block))
-    return Market(
-        nodes,
-        grid,
-        Links(tuple(row.link for row in links), *ends(links)),
-        periods=tuple(row.period for row in periods) or ("1",),
-        hours=np.array([row.hours for row in periods] or [1.0]),
-        blocks=Blocks(
-            blocks, np.array([blocks.index(p.block) for p in periods if p.block], np.intp)
-        ),
-    )
-
-
-def _public(
-    described: Description,
-    market: Market,
-    nodes: dict[str, int],
-    holdings: list[Holdings],
-    event: Event,
-) -> Public:
-    """The market in one state, with the slopes of demand that Cournot firms need."""
-    response = np.zeros((len(nodes), len(market.periods)))
-    for load in (load for each in holdings for load in each.loads):
-        response[load.node] += load.response
-    region = islands(market.grid.start, market.grid.end, len(nodes))
-    public = Public(market, nodes, response, region, event)
-    if described.settings and described.settings.kind == "hydrothermal":
-        market = replace(market, single_price=_single_price(described, public, holdings))
-        return replace(public, market=market, region=np.zeros_like(region))
-    return public
-
-
-def _single_price(described: Description, public: Public, holdings: list[Holdings]) -> SinglePrice:
-    """How the demand that responds to price is spread over the nodes."""
-    total = public.response.sum(axis=0)
-    if not total.all():
-        raise InputError(
-            f"{described.source}: a hydrothermal market needs demand that responds to price, and "
-            f"has none in period {public.market.periods[int(np.argmin(total))]}"
-        )
-    when_free = np.zeros(public.response.shape)
-    for load in (load for each in holdings for load in each.loads):
-        when_free[load.node] += load.blocks[0, 2] * load.response
-    share = public.response / total
-    return SinglePrice(share, when_free - share * when_free.sum(axis=0))
 
 
 def _custom(public: Public, custom: s.CustomSettings, folder: Path) -> Company:

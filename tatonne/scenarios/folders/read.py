@@ -20,6 +20,9 @@ from tatonne.scenarios.tables import frame_table, read_table, read_text
 
 SETTINGS_FILE = "scenario.toml"
 
+Tables = dict[str, Any]
+"""The keywords of `from_tables`."""
+
 
 def read_folder(path: Path) -> Scenario:
     """The scenario in a folder, or beside a TOML file. One InputError lists all its problems."""

@@ -8,7 +8,8 @@ import numpy as np
 from tatonne.agents.program import Program
 from tatonne.agents.roles import Shipping
 from tatonne.agents.stacking import stacked
-from tatonne.coordinator.market import Market, State, Trait
+from tatonne.coordinator.market import Market, Trait
+from tatonne.coordinator.terms import State
 from tatonne.errors import suggestion
 from tatonne.numerics.arrays import Floats
 from tatonne.scenarios.builder import Company
