@@ -78,6 +78,8 @@ def add_market_power(
     if not sales:
         raise Unbuildable(f"{firm.place}: {firm.name} has conduct, but nothing to sell")
     slopes = public.slopes()
+    if hubs is not None:
+        builder.add("hedge", 0, 0, 0.0)  # it has one in every state, if only of zeros
     for region in np.unique(np.concatenate([public.region[each.node] for each in sales])):
         first = int(np.argmax(public.region == region))
         if len(public.event.state.lines_out) and not public.has_load[public.region == region].any():
