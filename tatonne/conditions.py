@@ -120,8 +120,13 @@ class Setup(BaseModel):
     def scenario(self, scenario: Scenario) -> Scenario:
         """The scenario with the forward positions that are given."""
         if self.settlements == 1:
-            names = [scenario.private[each.firm].name for each in scenario.market.forwards]
-            return scenario.holding(dict.fromkeys(names, 0.0))
+            forwards = scenario.market.forwards
+            return scenario.with_forwards([each.given(0.0) for each in forwards])
+        for each in scenario.market.forwards:
+            name = scenario.private[each.firm].name
+            position = self.positions.get(name, each.position)
+            if each.lower < each.upper and not each.lower <= position <= each.upper:
+                raise InputError(f"positions: {name} must lie in {each.lower:g} to {each.upper:g}")
         return scenario.holding(self.positions)
 
     def market(self, market: Market) -> Market:

@@ -221,6 +221,25 @@ def test_asymmetry_that_outweighs_the_own_price_effects(method):
     assert compared.welfare_loss is None
 
 
+def test_a_region_converts_what_it_imports(tmp_path):
+    write_template("regions", tmp_path)
+    routes = tmp_path / "routes.csv"
+    wider = routes.read_text().replace("Hills gas,120", "Hills gas,900")
+    routes.write_text(wider + "engines,Hills,Hills gas,Hills power,400,0.9,0\n")
+    price = clear(tmp_path).prices.set_index("node")["price"]
+    assert price["Hills power"] == pytest.approx(price["Hills gas"] / 0.9)
+
+
+@pytest.mark.parametrize("method", ["interior", "dantzig-wolfe"])
+def test_a_firm_sells_only_where_lines_lead(tmp_path, method):
+    write_template("time-of-use", tmp_path)
+    (tmp_path / "lines.csv").unlink()
+    result = clear(tmp_path, method)
+    assert result.status == "converged"
+    assert set(result.dispatch["participant"]) == {"Local", "Homes"}
+    assert tatonne.check(tatonne.load(tmp_path), result).price_error < 1e-4
+
+
 def test_symmetric_demand_has_a_welfare():
     b = np.array([[-2, 0.5], [0.5, -1]])
     demand = np.array([300, 200]) + b @ [10, 20]
@@ -240,7 +259,7 @@ def test_symmetric_demand_has_a_welfare():
         ("time-of-use", "profiles", "1\nhomes,evening,1.3", "0\nhomes,evening,0", "shape is zero"),
         ("time-of-use", "participants", "consumer,0", "consumer,1", "nothing to sell"),
         ("regions", "price_effects", "gas,Hills power", "gas,Coast power", "of two owners"),
-        ("regions", "routes", "Hills,Hills power", "Hills,Hills gas", "reaches Hills gas"),
+        ("regions", "routes", "Hills,Hills power", "Hills,Coast gas", "reaches Coast gas"),
     ],
 )
 def test_faults_are_named(tmp_path, kind, file, old, new, cause):

@@ -207,6 +207,31 @@ def test_stores_ramps_a_fringe_and_islands(seed):
     assert tatonne.check(tatonne.from_tables(**tables), result).price_error < 1e-2
 
 
+@pytest.mark.parametrize("seed", [26, 44, 62, 110, 168])
+def test_ties_whose_rates_are_rounding_error(seed):
+    random, rows = np.random.default_rng(seed), pd.DataFrame
+    lines = rows({"line": range(5), "from_node": [0, 1, 2, 3, 0], "to_node": [1, 2, 3, 0, 2]})
+    lines = lines.assign(reactance=0.1, capacity=random.choice([20, 40, 500], 5))
+    tables = one_node(3) | {"nodes": rows({"node": range(4)}), "lines": lines}
+    tables["participants"].loc[2, "conduct"] = 0
+    tables |= {
+        "generators": rows({"unit": range(6), "owner": np.repeat(["f0", "f1", "f2"], 2)}).assign(
+            node=random.integers(0, 4, 6),
+            max_output=random.choice([20, 40, 200], 6),
+            linear_cost=random.choice([10, 20, 30], 6),
+        ),
+        "demand": rows(
+            {"owner": "town", "node": [0, 2], "intercept": [80, 100], "slope": [1, 0.5]}
+        ),
+        "states": rows({"state": ["a", "b"], "probability": [0.7, 0.3]}),
+        "outages": rows({"state": "b", "line": [4, 0]}),
+        "forwards": tables["forwards"][:2],
+    }
+    result = play(tables, max_rounds=1500)
+    assert result.forward["verdict"] in ("equilibrium", "cycle")
+    assert max(result.errors.values()) < 1e-6
+
+
 def test_an_outage_that_cuts_a_plant_off():
     """In the storm f0 is a monopolist, whose forward sales only cost it money."""
     tables = one_node(2)
@@ -220,6 +245,23 @@ def test_an_outage_that_cuts_a_plant_off():
     }
     first_order = np.array([[4 / 9 + 1 / 2, 1 / 9], [1 / 9, 4 / 9]])
     assert held(play(tables)) == pytest.approx(np.linalg.solve(first_order, [20, 20]), abs=1e-3)
+
+
+def test_a_firm_on_which_fixed_demand_depends_gains_without_bound():
+    """Buying forward makes it ask ever more behind the full line, where the load has no choice."""
+    tables = one_node(1)
+    tables["generators"].loc[0, "node"] = "b"
+    fixed = pd.DataFrame([{"owner": "town", "node": "b", "quantity": 50}])
+    tables["demand"] = pd.concat([tables["demand"], fixed])
+    line = {"line": "l", "from_node": "a", "to_node": "b", "reactance": 1, "capacity": 10}
+    tables |= {"nodes": pd.DataFrame({"node": ["a", "b"]}), "lines": pd.DataFrame([line])}
+    result = play(tables)
+    assert (result.status, result.forward["verdict"]) == ("stalled", "unbounded")
+    assert "f0 still grows" in result.message
+    tables["forwards"]["min_position"] = -500
+    assert held(play(tables)) == pytest.approx([-500])
+    with pytest.raises(tatonne.InputError, match="f0 must lie in -500 to inf"):
+        play(tables, positions={"f0": -600})
 
 
 def test_a_firm_hears_prices_and_ranges_alone(tmp_path):

@@ -74,6 +74,13 @@ def test_shifts(method):
     assert tatonne.check(scenario, result).welfare_loss == pytest.approx(0, abs=1e-3)
 
 
+def test_the_auction_is_refused_with_a_link_out():
+    tables, certain = BUILT_IN["gas5"](), STATES.iloc[1:].assign(probability=1)
+    outages = pd.DataFrame([{"state": "storm", "line": tables["links"]["link"].iloc[2]}])
+    with pytest.raises(tatonne.InputError, match="auction needs all links"):
+        clear(tatonne.from_tables(**tables, states=certain, outages=outages), "auction")
+
+
 def test_a_shift_of_linked_demand():
     """Raising every cost and every buyer's price alike raises the prices by as much."""
     tables = BUILT_IN["tou3"]()

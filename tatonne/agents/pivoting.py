@@ -95,9 +95,8 @@ class Pivoter:
         problem, opening = self._problem, self._openings.pop(asked.piece)
         force = opening.force + problem.earning @ asked.price_rate
         rate, value_rate = self._factorised(opening.basis).solve(force, opening.shortfall)
-        ray = opening.basis.ray(
-            rate, force + value_rate @ problem.equality - problem.curvature @ rate
-        )
+        margin_rate = force + value_rate @ problem.equality - problem.curvature @ rate
+        ray = opening.basis.ray(rate, margin_rate, asked.noise)
         others = np.concatenate([value_rate, asked.price_rate, [opening.drive]])
         self._pieces[asked.piece] = _Piece(ray, opening.start, others)
         return m.Room(ray.length)

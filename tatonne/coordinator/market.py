@@ -11,6 +11,7 @@ from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.network import Network
 from tatonne.coordinator.terms import Blocks, Forward, Links, SinglePrice, State, Zones
 from tatonne.numerics.arrays import Floats, Ints, no_indices, sum_by
+from tatonne.numerics.sparse import islands
 from tatonne.protocol.fields import Indices, Record, Table, Vector
 
 
@@ -104,7 +105,15 @@ class Market(Record):
     @property
     def free_variables(self) -> int:
         """How many flows of a state's network are the hub's or the blocks', after the lines'."""
-        return len(self.periods) if self.single_price else len(self.blocks.names)
+        if self.single_price:
+            return len(self.periods)
+        return len(self.blocks.names) * len(self.first_nodes)
+
+    @property
+    def first_nodes(self) -> Ints:
+        """The first node of each island of the grid."""
+        island = islands(self.grid.start, self.grid.end, len(self.nodes))
+        return np.unique(island, return_index=True)[1]
 
     @property
     def unit(self) -> str:
@@ -173,11 +182,15 @@ class Market(Record):
         return self._with_hub(network, self.single_price) if self.single_price else network
 
     def _with_blocks(self, network: Network) -> Network:
-        """Only differences of fees matter within a block, so their mean at the first node is held
-        at zero, by a variable that withdraws there. It ends at zero, since each firm balances."""
-        block, blocks = self.blocks.of_period, len(self.blocks.names)
-        share = self.hours / self.durations[len(self.periods) + block]
-        level = csr_array((share, (self.goods_at(0), block)), (self.goods, blocks))
+        """Only differences of fees matter within a block and an island. So their mean at its first
+        node is held at zero, by a variable that withdraws there. That ends at zero, since each firm
+        balances."""
+        block, hubs = self.blocks.of_period, self.first_nodes
+        share = np.tile(self.hours / self.durations[len(self.periods) + block], len(hubs))
+        variable = (np.arange(len(hubs))[:, None] * len(self.blocks.names) + block).ravel()
+        level = csr_array(
+            (share, (self.goods_at(hubs).ravel(), variable)), (self.goods, self.free_variables)
+        )
         return network.widened(self.goods).with_free(level)
 
     def _with_hub(self, network: Network, demand: SinglePrice) -> Network:

@@ -1,6 +1,6 @@
 """The optional parts of a market: links, a single price, blocks, states and forward sales."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tatonne.numerics.arrays import no_indices
 from tatonne.protocol.fields import Count, Indices, Record, Table, Vector
@@ -42,6 +42,7 @@ class State(Record):
     name: str
     probability: float
     lines_out: Indices = field(default_factory=no_indices)
+    links_out: tuple[str, ...] = ()
     single_price: SinglePrice | None = None
 
 
@@ -62,3 +63,7 @@ class Forward(Record):
     lower: float
     upper: float
     shares: Vector
+
+    def given(self, position: float) -> "Forward":
+        """This sale at a position that is no longer chosen."""
+        return replace(self, position=position, lower=position, upper=position)

@@ -158,10 +158,11 @@ def _carried(market: Market, constraints: list[Any]) -> Any:
             taken = taken + cp.Variable() * np.append(spread.share[:, period], -1.0)
             taken += hours * np.append(spread.offset[:, period], 0.0) / _BASE
         periods.append(taken)
-    if blocks := market.blocks.names:  # a block's fees average zero at the first node
-        level, first = cp.Variable(len(blocks)), np.eye(market.places)[0]
+    if blocks := market.blocks.names:  # a block's fees average zero at each island's first node
+        hubs = selection(market.first_nodes, market.places).T
+        level = cp.Variable((hubs.shape[1], len(blocks)))
         for period, block in enumerate(market.blocks.of_period):
-            periods[period] = periods[period] + level[block] * market.hours[period] * first
+            periods[period] = periods[period] + market.hours[period] * hubs @ level[:, block]
         periods.append(np.zeros(len(blocks) * market.places))
     return cp.hstack(periods)
 

@@ -9,7 +9,7 @@ from tatonne.numerics.arrays import Floats, Ints, largest
 
 Flip = Literal["none", "all", "first"]
 NEVER = 1e30
-_NOISE = 1e-11  # of the largest rate
+_ROUNDING = 1e-13  # of the largest rate
 
 
 def ties(room: Floats, length: float) -> Ints:
@@ -36,17 +36,16 @@ class Basis:
         value = np.where(held, bound, np.clip(value, lower, upper))
         return cls(lower, upper, value, margin * held, np.sign(margin) * held)
 
-    def ray(self, value_rate: Floats, margin_rate: Floats) -> "Ray":
-        """The piece on which free values and held margins change at these rates."""
+    def ray(self, value_rate: Floats, margin_rate: Floats, noise: float = 0.0) -> "Ray":
+        """The piece on which free values and held margins change at these rates. None that is
+        below `noise` ends it."""
         held = self.side != 0
         value_rate, margin_rate = value_rate * ~held, margin_rate * held
         distance = np.where(value_rate > 0, self.upper - self.value, self.value - self.lower)
         distance = np.where(held, self.side * self.margin, distance)
         speed = np.where(held, -self.side * margin_rate, np.abs(value_rate))
-        noise = _NOISE * np.where(held, 1e-3 * largest(margin_rate), largest(value_rate))
-        room = np.divide(
-            distance, speed, out=np.full(len(speed), NEVER), where=speed > noise + 1e-20
-        )
+        least = noise + _ROUNDING * np.where(held, largest(margin_rate), largest(value_rate))
+        room = np.divide(distance, speed, out=np.full(len(speed), NEVER), where=speed > least)
         return Ray(self, value_rate, margin_rate, np.clip(room, 0.0, NEVER))
 
 

@@ -45,9 +45,7 @@ class Scenario:
         for name, position in positions.items():
             if name not in forwards:
                 raise InputError(f"{name!r} does not sell forward{suggestion(name, forwards)}")
-            forwards[name] = replace(
-                forwards[name], position=position, lower=position, upper=position
-            )
+            forwards[name] = forwards[name].given(position)
         return self.with_forwards(list(forwards.values()))
 
 

@@ -20,14 +20,17 @@ class Verdict(StrEnum):
     EQUILIBRIUM = "equilibrium"
     STATIONARY = "stationary"
     CYCLE = "cycle"
+    UNBOUNDED = "unbounded"
     UNSETTLED = "unsettled"
 
 
 @dataclass(frozen=True)
 class Rules:
-    """`still` is a move, and `gain` a sum of money, that is too small to count."""
+    """`still` is a move, and `gain` a sum of money, that is too small to count. A position without
+    a bound is searched as far as `reach`."""
 
     forwards: tuple[Forward, ...]
+    reach: float
     damping: float
     stop_when_stationary: bool
     max_iterations: int
@@ -76,6 +79,8 @@ class Game:
             if wish <= rules.still and (better := (yield from self._verify(spot))):
                 spot = better
             course.positions.append(spot.positions)
+            if any(abs(spot.positions[f.firm]) > rules.reach - rules.still for f in rules.forwards):
+                course.verdict = Verdict.UNBOUNDED
             if course.verdict is not Verdict.UNSETTLED or self._has_cycled():
                 break
             self._spent.extend(number for number in self._made if number != spot.piece.number)
@@ -107,7 +112,7 @@ class Game:
 
     def _best(self, spot: Spot, firm: Forward, whole_range: bool) -> Talk[tuple[float, Spot]]:
         """What the firm gains by its best move up or down, and where that leads."""
-        ends = (firm.upper, firm.lower)
+        ends = np.clip([firm.upper, firm.lower], -self._rules.reach, self._rules.reach).tolist()
         found = yield from together([self._explore(spot, firm, end, whole_range) for end in ends])
         return max(found, key=lambda each: each[0])
 

@@ -14,7 +14,6 @@ from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session, Stalled, Unsettled
-from tatonne.coordinator.terms import Forward
 from tatonne.coordinator.verdict import turnover
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
@@ -91,15 +90,21 @@ class TwoSettlements(Method):
             if iterate.ready and iterate.error <= session.tolerance:
                 held = session.ask(m.Confirm(iterate.point.price), m.Confirmation)
                 return iterate.point, held.volume(each.supply for each in held.each)
-        raise Stalled("the method gave up")
+            if session.exchange.traffic.rounds >= self.spot.max_rounds:
+                break
+        raise Stalled(f"{self.title} did not clear the first spot market")
 
     def _rules(self, session: Session, point: Point, volume: Floats) -> Rules:
         market = session.market
         size = _size(market, volume)
-        forwards = tuple(_bounded(f, _RANGE * size) for f in market.forwards if f.lower < f.upper)
+        forwards = tuple(each for each in market.forwards if each.lower < each.upper)
+        given = np.array([(each.lower, each.position, each.upper) for each in forwards])
+        reach = _RANGE * size + largest(given[np.isfinite(given)])
         play, money = self.play, turnover(point.price, volume) / len(market.states)
         small = (session.tolerance * size / 10, session.tolerance * money / 100)
-        return Rules(forwards, play.damping, play.stop_when_stationary, play.max_iterations, *small)
+        return Rules(
+            forwards, reach, play.damping, play.stop_when_stationary, play.max_iterations, *small
+        )
 
     def _starts(self, market: Market, positions: Floats, volume: Floats) -> list[Floats]:
         """The scenario's positions, then random ones up to twice an even share of the market."""
@@ -129,12 +134,6 @@ def _held(
         return end.value
 
 
-def _bounded(forward: Forward, reach: float) -> Forward:
-    lower = forward.lower if np.isfinite(forward.lower) else min(forward.position, 0) - reach
-    upper = forward.upper if np.isfinite(forward.upper) else max(forward.position, 0) + reach
-    return replace(forward, lower=lower, upper=upper)
-
-
 def _size(market: Market, volume: Floats) -> float:
     """The mean rate of sales."""
     return max(float(market.expected(volume).sum() / market.hours.sum()) / 2, 1.0)
@@ -158,6 +157,12 @@ def _reason(market: Market, course: Course) -> str:
             return (
                 f"the forward positions cycle: iteration {iterations} returns to those of "
                 f"{course.cycle_length} iterations before"
+            )
+        case Verdict.UNBOUNDED:
+            firm = int(np.argmax(np.abs(course.positions[-1])))
+            return (
+                f"the profit of {market.listings[firm].name} still grows at the position "
+                f"{course.positions[-1][firm]:,.0f}; does fixed demand depend on it? Give it bounds"
             )
         case Verdict.UNSETTLED:
             return f"the forward positions neither settle nor cycle in {iterations:,} iterations"

@@ -21,6 +21,7 @@ from tatonne.protocol import messages as m
 _BINDING = 1e10  # the stiffness of a full line: finite, in case several say the same
 _BLOCK_PIVOTS = 3
 _MOST_PIVOTS = 2000
+_NOISE = (1e-11, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6)  # by attempt
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ class Pieces:
         same drive. The numbers of new pieces are added to `made`.
 
         At a degenerate point several bases meet. All blocked bounds are flipped at once a few
-        times, and then only the first, which is Murty's rule and cannot cycle.
+        times, and then only the first, which is Murty's rule. That cycles only on a rate that is
+        rounding error, so each attempt overlooks somewhat larger ones.
         """
         everyone = len(self._session.market.listings) + 1
         for attempt in range(_MOST_PIVOTS):
@@ -110,14 +112,18 @@ class Pieces:
             if attempt > _BLOCK_PIVOTS:
                 flips = ["none"] * everyone
                 flips[ties(spot.piece.rooms, spot.length)[0]] = "first"
-            piece = yield from self._branch(spot, drive, flips)
+            piece = yield from self._branch(
+                spot, drive, flips, _NOISE[min(attempt, len(_NOISE) - 1)]
+            )
             made.append(piece.number)
             if not len(ties(piece.rooms, 0.0)):
                 return piece
             spot = Spot(piece, piece.length)
         raise Stalled("no piece of the spot equilibrium leads on from a degenerate point")
 
-    def _branch(self, spot: Spot, drive: Floats | None, flips: list[Flip]) -> Talk[Piece]:
+    def _branch(
+        self, spot: Spot, drive: Floats | None, flips: list[Flip], noise: float
+    ) -> Talk[Piece]:
         market, network, number = self._session.market, self._session.network, next(self._numbers)
         everyone = range(len(market.listings))
         drives = [None] * len(everyone) if drive is None else drive.tolist()
@@ -144,8 +150,8 @@ class Pieces:
         except Singular:
             raise Stalled("the spot prices are not determined") from None
 
-        rooms = yield [(k, m.Heading(number, change.price)) for k in everyone]
-        ray = lines.ray(lag + flow_rate, change.shadow_price)
+        rooms = yield [(k, m.Heading(number, change.price, noise)) for k in everyone]
+        ray = lines.ray(lag + flow_rate, change.shadow_price, noise)
         lengths = np.array([*(each.length for each in rooms), ray.length])
         positions = spot.positions
         return Piece(

@@ -51,10 +51,12 @@ class Response(Record):
 
 @dataclass(frozen=True)
 class Heading(Record):
-    """On this piece, prices change at this rate. How far can you follow?"""
+    """On this piece, prices change at this rate. How far can you follow, if rates of your own
+    below `noise` do not count?"""
 
     piece: Count
     price_rate: PerGood
+    noise: Amount
     kind: Literal["heading"] = "heading"
 
 

@@ -19,28 +19,34 @@ from tatonne.scenarios.units import Injection
 
 
 def time_of_use(curves: Curves, public: Public, own: Holdings) -> Company:
-    """A consumer, or a firm of problem (B.2): it makes what it sells in each block, earns the fee
-    where it generates, and pays the fee where it sells."""
+    """A consumer, or a firm of problem (B.2): it makes what it sells in each block and island,
+    earns the fee where it generates, and pays the fee where it sells."""
     market, firm = public.market, own.participant
     builder = Builder(len(market.hours))
     _add_demand(builder, curves, public, own)
     if plant := add_plant(builder, public, own):
-        sales = _add_sales(builder, curves, public, np.arange(len(curves.node)), firm.conduct)
-        builder.add("delivery", curves.goods, sales)
-        builder.add("delivery", market.goods_at(curves.node), sales, -curves.shape)
-        balance = builder.equalities(np.zeros(len(market.blocks.names)))
-        block = market.locate(curves.goods)[1] - len(market.periods)
-        builder.add("equality", balance[block], sales, -1.0)
+        islands = np.unique(public.region[np.concatenate([each.node for each in plant])])
+        sold = np.flatnonzero(np.isin(public.region[curves.node], islands))
+        sales = _add_sales(builder, curves, public, sold, firm.conduct, np.zeros(len(sold)))
+        builder.add("delivery", curves.goods[sold], sales)
+        builder.add("delivery", market.goods_at(curves.node[sold]), sales, -curves.shape[sold])
+
+        balances = builder.equalities(np.zeros((len(islands), len(market.blocks.names))))
+        balance = balances[np.searchsorted(islands, public.region).clip(max=len(islands) - 1)]
+        block = market.locate(curves.goods[sold])[1] - len(market.periods)
+        builder.add("equality", balance[curves.node[sold, None], block], sales, -1.0)
         for each in plant:
             builder.add("delivery", market.goods_at(each.node), each.variable, each.sign)
-            builder.add("equality", balance[market.blocks.of_period], each.variable, each.sign)
+            rows = balance[each.node[:, None], market.blocks.of_period]
+            builder.add("equality", rows, each.variable, each.sign)
     elif firm.conduct:
         raise Unbuildable(f"{firm.place}: {firm.name} has conduct, but nothing to sell")
     return builder.company(firm.name, firm.kind)
 
 
 def region(curves: Curves, public: Public, own: Holdings) -> Company:
-    """A region's consumers, with its industry, which sells wherever its routes lead.
+    """A region's consumers, with its industry, which sells wherever its routes lead, and may buy at
+    home what they take.
 
     What it supplies of a good is its exports there, or at home its imports with a minus sign.
     """
@@ -50,7 +56,8 @@ def region(curves: Curves, public: Public, own: Holdings) -> Company:
     plant = add_plant(builder, public, own)
     ends = [(public.nodes[row.from_node], public.nodes[row.to_node]) for row in own.routes]
     start, end = np.array(ends, np.intp).reshape(-1, 2).T
-    sites = np.concatenate([np.zeros(0, np.intp), *(each.node for each in plant)])
+    buys_at = np.intersect1d(start, [public.nodes[row.node] for row in own.demand_curves])
+    sites = np.concatenate([buys_at.astype(np.intp), *(each.node for each in plant)])
     reached = reachable(start, end, len(market.nodes), sites).sum(axis=0) > 0
     for row in own.routes:
         if not reached[public.nodes[row.from_node]]:
@@ -62,7 +69,15 @@ def region(curves: Curves, public: Public, own: Holdings) -> Company:
             goods = market.goods_at(each.node[has_demand])
             builder.add("delivery", goods, each.variable[has_demand], each.sign)
         sales = Injection(
-            curves.node[sold], _add_sales(builder, curves, public, sold, firm.conduct)
+            curves.node[sold],
+            _add_sales(
+                builder,
+                curves,
+                public,
+                sold,
+                firm.conduct,
+                np.where(np.isin(curves.node[sold], buys_at), -np.inf, 0.0),
+            ),
         )
         add_balance(builder, [*injections, replace(sales, sign=-1.0)])
     elif plant or firm.conduct:
@@ -105,11 +120,11 @@ def _add_demand(builder: Builder, curves: Curves, public: Public, own: Holdings)
 
 
 def _add_sales(
-    builder: Builder, curves: Curves, public: Public, which: Ints, conduct: float
+    builder: Builder, curves: Curves, public: Public, which: Ints, conduct: float, least: Floats
 ) -> Ints:
     """Sales on these curves. A sale lowers the price of the firm's sales on linked curves too."""
     hours = public.market.hours_of(curves.goods[which])
-    sales = builder.variables(np.zeros(hours.shape), np.inf)
+    sales = builder.variables(least[:, None] + 0 * hours, np.inf)
     row, column, value = _off_diagonal(curves, which)
     effects: dict[Part, tuple[Ints, Ints, Floats]] = {
         "market_power": (sales, sales, curves.slope.diagonal()[which, None] / hours),

@@ -1,10 +1,13 @@
 """Zones and forward positions."""
 
+import logging
+
 import numpy as np
 
 from tatonne.coordinator.terms import Forward, Zones
 from tatonne.scenarios.folders import schema as s
 from tatonne.scenarios.folders.description import Description
+from tatonne.scenarios.folders.public import Public
 
 
 def read_zones(described: Description, nodes: dict[str, int]) -> Zones | None:
@@ -27,3 +30,15 @@ def read_forwards(described: Description, zones: Zones) -> tuple[Forward, ...]:
         lower, upper = (row.position,) * 2 if row.fixed else (row.min_position, row.max_position)
         forwards.append(Forward(firms.index(row.firm), row.position, lower, upper, at / at.sum()))
     return tuple(forwards)
+
+
+def warn_of_idle_hubs(described: Description, public: Public) -> None:
+    """Where nothing can be bought, any low enough price is an equilibrium."""
+    if zones := public.market.zones:
+        is_idle = ~np.isin(public.region, public.region[public.has_load])
+        for node in np.flatnonzero(is_idle & zones.weights.any(axis=0))[:3]:
+            logging.getLogger("tatonne").warning(
+                "%s: node %s reaches no load in state %s, so its price is not determined, "
+                "nor is its hub's",
+                *(described.source, public.market.nodes[node], public.event.state.name),
+            )

@@ -67,14 +67,16 @@ def supplier(public: Public, own: Holdings) -> Company:
     carried = [Injection(start[links], flow, -1.0), Injection(end[links], flow)]
     add_balance(builder, [*plant, *carried, replace(sales, sign=-1.0)])
     listing, private = builder.company(firm.name, "supplier")
-    if len(market.hours) == 1 and not public.event.links_out:
+    if len(market.hours) == 1:
         by_pairs = _by_pairs(public, own, origins, markets, reach[:, markets])
         private = replace(private, role=Shipping(len(markets), by_pairs))
     return replace(listing, origins=origins), private
 
 
 def _is_out(public: Public, links: Ints) -> Bools:
-    return np.array([public.market.links.names[k] in public.event.links_out for k in links], bool)
+    return np.array(
+        [public.market.links.names[k] in public.event.state.links_out for k in links], bool
+    )
 
 
 def _by_pairs(public: Public, own: Holdings, origins: Ints, markets: Ints, reach: Bools) -> Program:

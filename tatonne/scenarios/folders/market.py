@@ -20,7 +20,7 @@ from tatonne.scenarios.folders.bilateral import region, time_of_use
 from tatonne.scenarios.folders.companies import Unbuildable, trader
 from tatonne.scenarios.folders.curves import read_curves
 from tatonne.scenarios.folders.description import Description
-from tatonne.scenarios.folders.forwards import read_forwards, read_zones
+from tatonne.scenarios.folders.forwards import read_forwards, read_zones, warn_of_idle_hubs
 from tatonne.scenarios.folders.gas import supplier, tso
 from tatonne.scenarios.folders.holdings import Holdings, Sorter
 from tatonne.scenarios.folders.public import Public, bare_market, public_facts
@@ -60,6 +60,7 @@ def described_scenario(described: Description, settings: s.Settings, name: str) 
         held = [event.befalling(each) for each in holdings]
         publics.append(public_facts(described, market.in_state(event.state), nodes, held, event))
         companies.append(_companies(described, publics[-1], held, sorter))
+        warn_of_idle_hubs(described, publics[-1])
     market = replace(
         market,
         single_price=publics[0].market.single_price,

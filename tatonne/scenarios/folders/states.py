@@ -21,12 +21,11 @@ from tatonne.scenarios.units import Unit
 
 @dataclass(frozen=True)
 class Event:
-    """A state, with each node's factor and price shift, and the links and units that are out."""
+    """A state, with each node's factor and price shift, and the units that are out."""
 
     state: State
     factor: Floats
     price_shift: Floats
-    links_out: frozenset[str]
     units_out: frozenset[str]
 
     def befalling(self, own: Holdings) -> Holdings:
@@ -67,12 +66,9 @@ def read_events(
             price_shift[where] += shift.price_shift
         out = [row for row in described.rows(s.Outage) if row.state == name]
         lines_out = np.array([lines[row.line] for row in out if row.line in lines], np.intp)
-        links, plants = (
-            frozenset(filter(None, (getattr(r, key) for r in out))) for key in ("line", "unit")
-        )
-        events.append(
-            Event(State(name, probability, lines_out), factor, price_shift, links, plants)
-        )
+        links_out = tuple(row.line for row in out if row.line and row.line not in lines)
+        state = State(name, probability, lines_out, links_out)
+        events.append(Event(state, factor, price_shift, frozenset(r.unit for r in out if r.unit)))
     return events
 
 

@@ -43,6 +43,8 @@ class Auction(Method):
         kinds = {listing.kind for listing in market.listings}
         if kinds != {"supplier", "consumer", "tso"} or len(places_of(market, "tso")) > 1:
             return "needs a gas market of suppliers, consumers and one TSO"
+        if market.states[0].links_out:
+            return "needs all links to be in service"
         return "needs a single period and state" if market.goods > market.places else None
 
     def search(self, session: Session) -> Iterator[Iterate]:
