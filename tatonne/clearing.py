@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,16 @@ from tatonne.scenarios.scenario import Scenario
 _PLACEMENT = ("runtime", "actors", "address", "timeout")
 
 
+@dataclass(frozen=True)
+class TranscriptOnly:
+    """As `out`, a folder that gets the transcript, but no result and no report."""
+
+    folder: str
+
+    def __fspath__(self) -> str:
+        return self.folder
+
+
 def clear(
     scenario: Scenario,
     method: str | Rule = "interior",
@@ -46,7 +56,7 @@ def clear(
     on_progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Result:
-    """Clear a market by messages. With `out`, save the transcript and the result in that folder.
+    """Clear a market by messages. With `out`, save the transcript, result and report there.
 
     Further keywords set up an experiment (`secure_aggregation`, `noise`, `quantity_only`,
     `quantise`, `network`, `misreport`, `settlements`, `positions`, `seed`), or are options of the
@@ -62,7 +72,7 @@ def clear(
         "timeout": timeout,
     }
     arguments |= {"tolerance": tolerance, "method": method, **options}
-    return _run(scenario, arguments, max_rounds, Path(out) if out else None, on_progress)
+    return _run(scenario, arguments, max_rounds, out, on_progress)
 
 
 def resume(
@@ -93,7 +103,7 @@ def _run(
     scenario: Scenario,
     arguments: dict[str, Any],
     max_rounds: int | None,
-    folder: Path | None,
+    out: str | os.PathLike[str] | None,
     on_progress: Callable[[Progress], None] | None,
     earlier: Transcript | None = None,
 ) -> Result:
@@ -108,7 +118,7 @@ def _run(
     limit = max_rounds or (NOISY_ROUNDS if setup.noise else rule.max_rounds)
     if setup.secure_aggregation and limit < 3:
         raise InputError("max_rounds must leave room for the two rounds that agree on keys")
-    journal = Journal(folder, earlier, setup)
+    journal = Journal(Path(out) if out else None, earlier, setup)
 
     with ExitStack() as stack:
         seats = setup.seats(scenario, limit, journal.secret)
@@ -144,9 +154,9 @@ def _run(
             time.perf_counter() - started, outcome.seconds, network.now if network else None
         ),
     )
-    if folder:
-        result.save(folder)
-        journal.finish(keep_secret=outcome.status is Status.FAILED)
+    if out and not isinstance(out, TranscriptOnly):
+        result.save(out)
+    journal.finish(keep_secret=outcome.status is Status.FAILED)
     return result
 
 

@@ -1,6 +1,7 @@
 """The errors that Tatonne raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -18,6 +19,15 @@ class Unfit(InputError):
 
 class ProtocolError(TatonneError):
     """A message was refused, or a participant failed. The message names the sender."""
+
+
+@contextmanager
+def file_errors(place: object) -> Iterator[None]:
+    """Turn an OSError into an InputError that names the file, or else this place."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename or place}: {error.strerror or error}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -13,10 +13,11 @@ from typing import BinaryIO
 
 from tatonne.conditions import Setup
 from tatonne.coordinator.exchange import Carrier
-from tatonne.errors import InputError, ProtocolError
+from tatonne.errors import InputError, ProtocolError, file_errors
 from tatonne.protocol.codec import pack
 from tatonne.protocol.files import write_secret
 from tatonne.protocol.transcript import FILE_NAME, Header, Transcript, Writer
+from tatonne.report.files import remove_page
 from tatonne.report.result import FILES, prepare_folder
 from tatonne.runtime.base import Runtime
 
@@ -35,12 +36,11 @@ class Journal:
         self.secret = secrets.token_bytes(32)
         """For the masks of participants that have no folders of their own."""
         if earlier and folder and setup.secure_aggregation:
-            try:
-                self.secret = (folder / SECRET_FILE).read_bytes()
-            except FileNotFoundError:  # a finished run has no secret left, and starts anew
-                earlier = None
-            except OSError as error:
-                raise InputError(f"{error.filename}: {error.strerror}") from None
+            with file_errors(folder):
+                try:
+                    self.secret = (folder / SECRET_FILE).read_bytes()
+                except FileNotFoundError:  # a finished run has no secret left, and starts anew
+                    earlier = None
 
         # The last round is held again, in case it is why the run ended.
         self._past = list(earlier.whole_rounds())[:-1] if earlier else []
@@ -64,15 +64,13 @@ class Journal:
         if not self._folder:
             yield
             return
-        try:
+        with file_errors(self._folder):
             self._file: BinaryIO = (self._folder / FILE_NAME).open("r+b" if self._past else "wb")
             if not self._past:
                 if self._setup.secure_aggregation:
                     write_secret(self._folder / SECRET_FILE, self.secret)
                 self._file.write(pack(header))
                 self._go_live()
-        except OSError as error:
-            raise InputError(f"{error.filename}: {error.strerror}") from None
         with self._file:
             yield
         if self._replayed < len(self._past):
@@ -130,4 +128,5 @@ class Journal:
         assert self._folder
         for name in FILES:  # they describe what came before
             (self._folder / name).unlink(missing_ok=True)
+        remove_page(self._folder)
         self._writer = Writer(self._file, self._last_replies)

@@ -9,10 +9,12 @@ import typer
 
 from tatonne.cli.experiments import audit, compare, sweep
 from tatonne.cli.listing import list_all
+from tatonne.cli.report import report
 from tatonne.cli.run import resume, run
 from tatonne.cli.scenarios import init, split, validate
 from tatonne.cli.transcript import transcript
 from tatonne.errors import InputError, TatonneError
+from tatonne.report.text import printable
 
 app = typer.Typer(
     add_completion=False,
@@ -23,7 +25,7 @@ app = typer.Typer(
 app.command()(run)
 app.command()(init)
 app.command()(validate)
-for command in (transcript, audit, compare, sweep, split, resume):
+for command in (report, transcript, audit, compare, sweep, split, resume):
     app.command()(command)
 app.command("list")(list_all)
 
@@ -47,7 +49,7 @@ class _Warnings(logging.Handler):
     """Prints to whatever standard error is now, so that a live progress line can make room."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"warning: {record.getMessage()}", file=sys.stderr)
+        print(f"warning: {printable(record.getMessage())}", file=sys.stderr)
 
 
 def main() -> None:
@@ -56,5 +58,6 @@ def main() -> None:
     try:
         app(prog_name="tatonne")
     except TatonneError as error:
-        print(f"error: {error}", file=sys.stderr)
+        lines = map(printable, str(error).split("\n"))
+        print("error:", "\n".join(lines), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

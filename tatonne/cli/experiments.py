@@ -13,6 +13,9 @@ from tatonne.cli.options import Json, Keywords, with_groups
 from tatonne.cli.progress import progress_line, rounds_line
 from tatonne.cli.run import ScenarioName
 from tatonne.errors import InputError
+from tatonne.report.text import printable
+
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write JSON, CSV tables and report.html.")]
 
 
 @with_groups(method=options.method_choice, loading=options.loading, running=options.running)
@@ -25,11 +28,15 @@ def audit(
         str, Option(metavar="NAME,...", help="The coordinator, a participant, or a coalition.")
     ] = "coordinator",
     as_json: Json = False,
+    out: Out = None,
 ) -> None:
     """Estimate costs and capacities from what an observer saw, and score the estimates."""
+    from tatonne.clearing import TranscriptOnly
     from tatonne.protocol.transcript import FILE_NAME, Transcript
-    from tatonne.report.result import rows
+    from tatonne.report import saving
 
+    if out:
+        saving.prepare_audit(out)
     observers = [name.strip() for name in observer.split(",")]
     with tempfile.TemporaryDirectory() as scratch, rounds_line() as on_progress:
         if (folder := Path(scenario)).joinpath(FILE_NAME).is_file():
@@ -39,19 +46,20 @@ def audit(
                 options.running(),
             ):
                 raise InputError(
-                    f"{folder}: is a finished run, so only --observer and --json apply"
+                    f"{folder}: is a finished run, so only --observer, --json and --out apply"
                 )
             if not (source := Transcript(folder).header.source):
                 raise InputError(f"{folder}: its scenario was built in Python; use tatonne.audit")
             loaded = tatonne.load(**source)
         else:
             loaded, folder = tatonne.load(scenario, **loading), Path(scratch)
-            tatonne.clear(loaded, out=folder, on_progress=on_progress, **method, **running)
+            brief = TranscriptOnly(scratch)
+            tatonne.clear(loaded, out=brief, on_progress=on_progress, **method, **running)
         found = tatonne.audit(loaded, folder, observers)
+        record = saving.audit(Transcript(folder), observers, found.learned, found.units, out)
 
     if as_json:
-        tables = {"learned": rows(found.learned), "units": rows(found.units)}
-        print(json.dumps({"format_version": 1, "observer": observers, **tables}))
+        print(json.dumps(record))
         return
     shown = ["participant", "node", "period", "marginal_cost"]
     units = found.units[shown].assign(
@@ -73,17 +81,20 @@ def compare(
         str, Option(metavar="method|settlements", help="Or compare one settlement with two.")
     ] = "method",
     as_json: Json = False,
+    out: Out = None,
 ) -> None:
     """Run the methods side by side: rounds, bytes, time, and error against a central solve."""
-    from tatonne.report.result import rows
+    from tatonne.report import saving
 
     loaded = tatonne.load(scenario, **loading)
+    if out:
+        saving.prepare_comparison(out)
     with rounds_line() as on_progress:
         names = [name.strip() for name in methods.split(",")] if methods else None
         found = tatonne.compare(loaded, names, by=by, on_progress=on_progress, **running)
+    record = saving.comparison(loaded.name, by, found, out)
     if as_json:
-        key = "methods" if by == "method" else by
-        print(json.dumps({"format_version": 1, "scenario": loaded.name, key: rows(found)}))
+        print(json.dumps(record))
         return
     if by == "settlements":
         _print(f"{loaded.name}: expected values with one settlement and two", found, 25)
@@ -96,7 +107,7 @@ def compare(
         _print(loaded.name, shown.dropna(axis=1, how="all"), len(shown))
     for method, message in zip(found["method"], found["message"], strict=True):
         if message:
-            print(message if message.startswith(method) else f"{method}: {message}")
+            print(printable(message if message.startswith(method) else f"{method}: {message}"))
 
 
 def sweep(
@@ -108,6 +119,7 @@ def sweep(
 ) -> None:
     """Run a grid of settings and seeds into one table. Run it again to resume."""
     from tatonne.experiments import sweeping
+    from tatonne.report.files import PAGE, is_page
 
     out = out or Path(f"{file.stem}-sweep")
     with progress_line("reading the sweep") as show:
@@ -115,10 +127,9 @@ def sweep(
             file, out, runtime, lambda done, of: show(f"{done:,} of {of:,} runs")
         )
     counts = ", ".join(f"{n:,} {status}" for status, n in found["status"].value_counts().items())
-    written = [
-        str(out / name) for name in (sweeping.TABLE, sweeping.PLOTS) if (out / name).exists()
-    ]
-    print(f"{len(found):,} runs: {counts}\nwrote {' and '.join(written)}")
+    written = [out / name for name in (sweeping.TABLE, sweeping.PLOTS) if (out / name).exists()]
+    written += [out / PAGE] * is_page(out / PAGE)
+    print(f"{len(found):,} runs: {counts}\nwrote {printable(' and '.join(map(str, written)))}")
 
 
 def _print(title: str, rows: Any, most: int) -> None:

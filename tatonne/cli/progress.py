@@ -13,20 +13,21 @@ def progress_line(first: str) -> Iterator[Callable[[str], None]]:
     Meanwhile, what users' own code prints goes to standard error too, and not into the result.
     """
     from rich.console import Console
+    from rich.text import Text
 
     console = Console(stderr=True)
     if not console.file.isatty():
         with redirect_stdout(sys.stderr):
             yield lambda text: None
         return
-    with console.status(first) as status, redirect_stdout(sys.stderr):
-        yield status.update
+    with console.status(Text(first)) as status, redirect_stdout(sys.stderr):
+        yield lambda text: status.update(Text(text))
 
 
 @contextmanager
 def rounds_line() -> Iterator[Callable[[Any], None]]:
     """A progress line that follows the rounds."""
-    from tatonne.report.terminal import size
+    from tatonne.report.text import size
 
     with progress_line("starting the participants") as show:
         yield lambda step: show(

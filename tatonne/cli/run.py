@@ -13,6 +13,7 @@ import tatonne
 from tatonne.cli import options
 from tatonne.cli.options import Address, Json, Keywords, with_groups
 from tatonne.cli.progress import rounds_line
+from tatonne.report.text import printable
 
 if TYPE_CHECKING:
     from tatonne.experiments.agreement import Agreement
@@ -31,7 +32,7 @@ def run(
     check: Annotated[bool, Option("--check", help="Compare with a central CVXPY solve.")] = False,
     as_json: Json = False,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the transcript, result.json and CSV tables.")
+        Path | None, Option(metavar="DIR", help="Write the transcript, JSON, CSV and report.html.")
     ] = None,
 ) -> None:
     """Clear a market, and print its prices, dispatch, congestion and traffic."""
@@ -72,7 +73,7 @@ def _finish(
     else:
         show(result, Console(highlight=False))
         if compared:
-            print(*_describe(compared, distorted, liars), sep="\n")
+            print(*map(printable, _describe(compared, distorted, liars)), sep="\n")
     raise typer.Exit(0 if result.status == "converged" else 1)
 
 

@@ -10,6 +10,7 @@ import tatonne
 from tatonne.cli import options
 from tatonne.cli.options import Keywords, with_groups
 from tatonne.cli.run import ScenarioName
+from tatonne.report.text import printable
 
 
 def init(
@@ -23,7 +24,7 @@ def init(
     from tatonne.scenarios.templates import write_template
 
     print(f"wrote {', '.join(write_template(kind, folder))}")
-    print(f"run it with: tatonne run {shlex.quote(str(folder))}")
+    print(f"run it with: tatonne run {printable(shlex.quote(str(folder)))}")
 
 
 def validate(scenario: Annotated[str, Argument(help="A scenario's folder, or a case.")]) -> None:
@@ -39,7 +40,7 @@ def validate(scenario: Annotated[str, Argument(help="A scenario's folder, or a c
         "participants": market.listings,
     }
     sizes = ", ".join(f"{name} {len(things):,}" for name, things in counts.items() if things)
-    print(f"{loaded.name} is valid: {sizes}")
+    print(f"{printable(loaded.name)} is valid: {sizes}")
 
 
 @with_groups(loading=options.loading)
@@ -59,5 +60,6 @@ def split(
 
     loaded = tatonne.load(scenario, **loading)
     write_split(loaded, folder, sites)
-    print(f"wrote {folder / 'public'}, and {len(loaded.private):,} folders in {folder / 'private'}")
-    print(f"{folder / 'public' / SITES_FILE} says where each participant runs")
+    public, private = folder / "public", folder / "private"
+    print(printable(f"wrote {public}, and {len(loaded.private):,} folders in {private}"))
+    print(printable(f"{public / SITES_FILE} says where each participant runs"))

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from tatonne.cli.options import Json
 from tatonne.errors import InputError, suggestion
+from tatonne.report.text import printable
 
 
 def transcript(
@@ -23,7 +24,7 @@ def transcript(
 
     from tatonne.protocol.transcript import Transcript
     from tatonne.report import traffic
-    from tatonne.report.result import rows
+    from tatonne.report.files import rows
     from tatonne.report.terminal import table
 
     saved = Transcript(folder)
@@ -42,10 +43,10 @@ def transcript(
 
     for row in chosen[:limit]:
         number = "after" if row["disclosure"] else row["round"]
-        route = f"{row['from']} → {row['to']}"
+        route = printable(f"{row['from']} → {row['to']}")
         print(
             f"{number:>5}  {route:<26} {row['kind']:<14} {row['bytes']:>7,} B ",
-            traffic.brief(row["body"]),
+            printable(traffic.brief(row["body"])),
         )
     if len(chosen) > limit:
         print(f"and {len(chosen) - limit:,} more; filter them, or raise --limit")

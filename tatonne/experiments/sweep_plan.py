@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 from tatonne.conditions import Setup
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.errors import InputError, suggestion
+from tatonne.report.saved import Plot
 from tatonne.scenarios.text import read_text
 
 LOAD_KEYS = ("scenario", "gencos", "dsos", "elastic", "seed")
@@ -22,25 +23,10 @@ _KEYS = (
 )
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class Plot(_Strict):
-    """One figure. `x`, `y`, `colour` and `panel` name columns of the table."""
-
-    title: str = ""
-    x: str
-    y: str
-    colour: str | None = None
-    panel: str | None = None
-    log_x: bool = False
-    log_y: bool = False
-    lines: bool = False
-
-
-class Plan(_Strict):
+class Plan(BaseModel):
     """Each grid is laid over `base`, and gives a run for every combination of its lists."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
     format_version: Literal[1]
     base: dict[str, JsonValue] = {}

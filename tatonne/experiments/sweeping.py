@@ -9,34 +9,39 @@ from typing import Any
 
 import pandas as pd
 
-from tatonne.clearing import clear
+from tatonne.clearing import TranscriptOnly, clear
 from tatonne.conditions import Setup
-from tatonne.errors import InputError, Unfit, suggestion
+from tatonne.errors import InputError, Unfit, file_errors, suggestion
 from tatonne.experiments.auditing.scoring import QUANTITIES, audit
 from tatonne.experiments.central import Central, solve_centrally
 from tatonne.experiments.comparison import MEASURES, measures
 from tatonne.experiments.sweep_plan import LOAD_KEYS, Plan, identity, nested, read_plan
+from tatonne.report import saving
+from tatonne.report.files import JOURNAL, SWEEP, claim
 from tatonne.report.plots import write_plots
+from tatonne.report.saved import read_journal
 from tatonne.runtime.tasks import map_unordered
 from tatonne.scenarios.catalogue import load
 from tatonne.scenarios.scenario import Scenario
 
-JOURNAL, TABLE, PLOTS = "runs.jsonl", "sweep.csv", "plots.html"
+TABLE, PLOTS = "sweep.csv", "plots.html"
 _LEAKS = (*(f"leak_{name}" for name in QUANTITIES), "leak_baseline")
 
 
 def sweep(
     path: Path, out: Path, runtime: str, on_progress: Callable[[int, int], None]
 ) -> pd.DataFrame:
-    """Do the runs that `out` does not have yet, then write the table and the plots there."""
+    """Do the runs that `out` does not have yet, then write the table, plots and report there."""
     plan, folder = read_plan(path), str(path.parent.resolve())
     runs = plan.runs()
-    columns = [*dict.fromkeys(key for run in runs for key in run), *MEASURES]
+    settings = list(dict.fromkeys(key for run in runs for key in run))
+    columns = [*settings, *MEASURES]
     columns += _LEAKS if "observer" in columns else []
     _check(path, plan, columns, folder)
 
-    try:
+    with file_errors(out):
         out.mkdir(parents=True, exist_ok=True)
+        claim(out, [SWEEP], "sweep")
         done = _read_journal(out)
         jobs = [json.dumps([folder, run]) for run in runs if identity(run) not in done]
         on_progress(len(runs) - len(jobs), len(runs))
@@ -49,11 +54,10 @@ def sweep(
                 done[identity(entry["settings"])] = entry["measures"]
                 on_progress(len(runs) - len(jobs) + count, len(runs))
         table = pd.DataFrame([run | done[identity(run)] for run in runs], columns=columns)
-        table.to_csv(out / TABLE, index=False)
+        record = saving.sweep(path.stem, settings, plan.plot, table)
+        saving.save(out, SWEEP, record, {TABLE: table})
         if plan.plot:
-            write_plots(table, [plot.model_dump() for plot in plan.plot], out / PLOTS)
-    except OSError as error:
-        raise InputError(f"{error.filename or out}: {error.strerror}") from None
+            write_plots(table, plan.plot, out / PLOTS)
     return table
 
 
@@ -78,19 +82,10 @@ def _read_journal(out: Path) -> dict[str, dict[str, Any]]:
         if taken := [name for name in (TABLE, PLOTS) if (out / name).exists()]:
             raise InputError(f"{out / taken[0]}: would be overwritten, and is not from a sweep")
         return {}
-    data = journal.read_bytes()
-    whole, done = data[: data.rfind(b"\n") + 1], {}
-    for number, line in enumerate(whole.splitlines(), start=1):
-        try:
-            entry = json.loads(line)
-            if entry["format_version"] != 1:
-                raise InputError(f"{journal}, line {number}: has a later format; upgrade Tatonne")
-            done[identity(entry["settings"])] = entry["measures"]
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{journal}, line {number}: is not a run of a sweep") from None
+    runs, whole = read_journal(journal)
     with journal.open("r+b") as file:
-        file.truncate(len(whole))
-    return done
+        file.truncate(whole)
+    return {identity(settings): found for settings, found in runs}
 
 
 def _run(job: str) -> str:
@@ -103,7 +98,8 @@ def _run(job: str) -> str:
     scenario = _scenario(folder, loading)
     try:
         with tempfile.TemporaryDirectory() as scratch:
-            result = clear(scenario, runtime="inline", out=observer and scratch, **settings)
+            out = TranscriptOnly(scratch) if observer else None
+            result = clear(scenario, runtime="inline", out=out, **settings)
             found = measures(scenario, result, _central(folder, loading))
             if observer:
                 learned = audit(scenario, scratch, observer.split(","), by_round=False).learned

@@ -3,20 +3,20 @@
 import os
 from pathlib import Path
 
-from tatonne.errors import InputError
+from tatonne.errors import InputError, file_errors
 from tatonne.protocol.codec import R, build, unpack
 
 
 def read_record(path: Path, kind: type[R]) -> R:
     """Raises an InputError that names the file."""
+    with file_errors(path):
+        data = path.read_bytes()
     try:
-        fields = unpack(path.read_bytes())
+        fields = unpack(data)
         version = fields.get("format_version") if isinstance(fields, dict) else None
         if isinstance(version, int) and version > getattr(kind, "format_version", version):
             raise InputError(f"{path}: has format_version {version}; upgrade Tatonne")
         return build(kind, fields)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{path}: is damaged: {error}") from None
 

@@ -1,6 +1,5 @@
 """The result of a run."""
 
-import json
 import os
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -8,12 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from tatonne.errors import InputError
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import transcript
-
-FORMAT_VERSION = 1
-SUMMARY_FILE = "result.json"
+from tatonne.report.files import FORMAT_VERSION, RESULT, claim, make_folder, rows
+from tatonne.report.saving import save
 
 
 @dataclass(frozen=True)
@@ -83,44 +80,18 @@ class Result:
         return plain | {"seconds": asdict(self.seconds)}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write result.json and one CSV file for each table."""
-        folder = prepare_folder(Path(folder))
-        try:
-            text = json.dumps(self.to_dict(), allow_nan=False, ensure_ascii=False)
-            for name in TABLES:
-                getattr(self, name).to_csv(folder / f"{name}.csv", index=False)
-            (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{error.filename or folder}: {error.strerror}") from None
+        """Write result.json, one CSV file for each table, and report.html."""
+        tables = {f"{name}.csv": getattr(self, name) for name in TABLES}
+        save(prepare_folder(Path(folder)), RESULT, self.to_dict(), tables)
 
 
 TABLES = tuple(field.name for field in fields(Result) if field.type is pd.DataFrame)
-FILES = (SUMMARY_FILE, *(f"{name}.csv" for name in TABLES))
+FILES = (RESULT, *(f"{name}.csv" for name in TABLES))
 
 
 def prepare_folder(folder: Path) -> Path:
     """Make a folder for results. Only an earlier result may be overwritten."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except FileExistsError:
-        raise InputError(f"{folder}: is a file, not a folder for results") from None
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}") from None
-    taken = [name for name in FILES if (folder / name).exists()]
-    ours = _is_result(folder / SUMMARY_FILE) or (folder / transcript.FILE_NAME).is_file()
-    if taken and not ours:
-        raise InputError(f"{folder / taken[0]}: would be overwritten, and is not an earlier result")
+    make_folder(folder)
+    if not (folder / transcript.FILE_NAME).is_file():
+        claim(folder, FILES, "result")
     return folder
-
-
-def _is_result(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(100).startswith(b'{"format_version": ')
-    except OSError:
-        return False
-
-
-def rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    present = table.notna() & ~table.isin([float("inf"), -float("inf")])
-    return table.astype(object).where(present, None).to_dict("records")

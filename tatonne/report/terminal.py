@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tatonne.report.result import Result
+from tatonne.report.text import printable
 
 _MOST_ROWS = 15
 _PRICE_COLUMNS = 4
@@ -23,15 +24,6 @@ def show(result: Result, console: Console) -> None:
         console.print()
     for line in _verdict(result):
         console.print(line, soft_wrap=True)
-
-
-def size(count: float) -> str:
-    """A number of bytes, for people."""
-    for unit in ("B", "kB", "MB"):
-        if count < 1000:
-            return f"{count:.0f} B" if unit == "B" else f"{count:.1f} {unit}"
-        count /= 1000
-    return f"{count:.1f} GB"
 
 
 def _tables(result: Result) -> Iterator[RenderableType]:
@@ -85,9 +77,8 @@ def table(
     shown = rows.head(most * side_by_side)
     height = max(ceil(len(shown) / side_by_side), min(len(shown), 5), 1)
     drawn = Table(
-        title=title,
+        title=Text(printable(title), style="bold"),
         title_justify="left",
-        title_style="bold",
         caption=f"and {len(rows) - len(shown):,} more; see {rest}"
         if len(shown) < len(rows)
         else "",
@@ -99,7 +90,7 @@ def table(
     for _ in range(ceil(len(shown) / height)):
         for name in rows.columns:
             numeric = pd.api.types.is_numeric_dtype(rows[name])
-            drawn.add_column(name.replace("_", " "), justify="right" if numeric else "left")
+            drawn.add_column(_cell(name.replace("_", " ")), justify="right" if numeric else "left")
     cells = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
     for first in range(height):
         drawn.add_row(*(cell for row in cells[first::height] for cell in row))
@@ -111,16 +102,16 @@ def _cell(value: object) -> Text:
         return Text("" if pd.isna(value) else f"{value:z,.3f}")
     if value is None or value is pd.NA:
         return Text("")
-    return Text(str(value))
+    return Text(printable(str(value)))
 
 
 def _verdict(result: Result) -> Iterator[Text]:
     colour = "green" if result.status == "converged" else "red"
-    reason = f": {result.message}" if result.message else ""
-    yield Text.assemble(f"{result.scenario}: ", (result.status, f"bold {colour}"), reason)
+    reason = f": {printable(result.message)}" if result.message else ""
+    yield Text.assemble(printable(result.scenario), ": ", (result.status, f"bold {colour}"), reason)
     processes = len(result.participants[["host", "pid"]].drop_duplicates())
     where = f"in {processes} Ray actors" if result.runtime == "ray" else "inline"
-    yield Text(f"method {result.method}, {len(result.participants)} participants {where}")
+    yield _cell(f"method {result.method}, {len(result.participants)} participants {where}")
     yield Text(
         f"{result.rounds:,} rounds, {result.messages:,} messages, {result.bytes:,} bytes, "
         f"{result.seconds.clearing:.2f} s clearing ({result.seconds.total:.2f} s in all)"

@@ -14,7 +14,7 @@ from tatonne.agents import stored
 from tatonne.agents.private import Private
 from tatonne.agents.roles import Custom
 from tatonne.coordinator.market import Market
-from tatonne.errors import InputError, suggestion
+from tatonne.errors import InputError, file_errors, suggestion
 from tatonne.plugins import locate
 from tatonne.protocol.codec import pack
 from tatonne.protocol.fields import Record
@@ -41,7 +41,7 @@ def write_split(scenario: Scenario, folder: Path, sites: int | None) -> None:
         raise InputError(f"{scenario.name}: is split already")
     public, slugs = pack(_Public(scenario.name, scenario.market)), _slugs([p.name for p in parts])
     digest = hashlib.sha256(public).hexdigest()
-    try:
+    with file_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
             raise InputError(f"{folder}: is not empty")
@@ -55,8 +55,6 @@ def write_split(scenario: Scenario, folder: Path, sites: int | None) -> None:
                 (part.name, f"site{k % sites + 1}" if sites else slug, slug)
                 for k, (part, slug) in enumerate(zip(parts, slugs, strict=True))
             )
-    except OSError as error:
-        raise InputError(f"{error.filename or folder}: {error.strerror}") from None
 
 
 def read_public(folder: Path) -> Scenario:

@@ -37,7 +37,7 @@ def belgium(firms: int, all_limits: bool) -> Tables:
         "lines": lines[["from_node", "to_node"]].assign(
             line=lines["from_node"].astype(str) + "-" + lines["to_node"].astype(str),
             reactance=lines["impedance_ohm"] / 1e5,  # only their ratios matter
-            capacity=lines["capacity_mw"].where(limited, inf),
+            capacity=lines["capacity_mw"].astype(float).where(limited, inf),
         ),
         "participants": pd.DataFrame(
             [*((name, "genco", 1) for name in names), ("consumers", "dso", 0)],

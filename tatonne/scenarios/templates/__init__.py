@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import get_args
 
-from tatonne.errors import InputError
+from tatonne.errors import InputError, file_errors
 from tatonne.scenarios.builtin import BUILT_IN
 from tatonne.scenarios.folders.schema import FORMAT_VERSION, TABLES, Kind
 
@@ -14,14 +14,12 @@ KINDS: tuple[str, ...] = get_args(Kind)
 def write_template(kind: str, folder: Path) -> list[str]:
     """Write a kind's example or a built-in, and give the files' names. Nothing is overwritten."""
     files = _files(kind)
-    try:
+    with file_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         if present := [p for p in folder.iterdir() if p.suffix.lower() in (".csv", ".toml")]:
             raise InputError(f"{min(present)}: already exists; choose a folder without tables")
         for name, text in files.items():
             (folder / name).write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{error.filename or folder}: {error.strerror}") from None
     return sorted(files)
 
 

@@ -1,0 +1,56 @@
+"""Turns a page's parts into HTML, with Plotly, the styles and the data all inside it."""
+
+from collections.abc import Sequence
+from functools import cache
+from math import isfinite
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from markupsafe import Markup
+
+from tatonne.report.files import PAGE_START
+from tatonne.report.page.blocks import Chart, Part
+from tatonne.report.page.charts import COLOURS
+from tatonne.report.text import printable
+
+
+def render(parts: Sequence[Part]) -> str:
+    """The whole page."""
+    return PAGE_START + "\n" + _template().render(parts=parts, colours=COLOURS)
+
+
+@cache
+def _template() -> Template:
+    from plotly.offline import get_plotlyjs
+
+    environment = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters["figure"] = _figure
+    environment.tests["chart"] = lambda block: isinstance(block, Chart)
+    return environment.get_template("page.html", globals={"plotly": Markup(get_plotlyjs())})
+
+
+def _figure(chart: Chart) -> Any:
+    return _plain({"data": chart.data, "layout": chart.layout, "frames": chart.frames})
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it, with no more digits than a chart can show."""
+    if isinstance(value, float):
+        return float(f"{value:.7g}") if isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        return _plain(value.tolist())
+    return value

@@ -1,0 +1,95 @@
+"""The page of a run: its verdict and headline figures, then its sections."""
+
+from pathlib import Path
+
+from tatonne.report.page import charts
+from tatonne.report.page.blocks import Part, Section, Table, count, number, sentences
+from tatonne.report.page.market import dispatch, prices
+from tatonne.report.page.money import forward_market, settlement
+from tatonne.report.page.network import network
+from tatonne.report.page.rounds import convergence, traffic
+from tatonne.report.page.run import Run
+from tatonne.report.saved import read
+from tatonne.report.text import size
+
+_LAST_ITERATE = "The prices below are the last ones tried. They are not an equilibrium."
+_MEANING = {
+    "infeasible": "No dispatch can clear this market, so it has no equilibrium.",
+    "stalled": f"The run stalled. {_LAST_ITERATE}",
+    "round_limit": f"The run reached its limit of rounds. {_LAST_ITERATE}",
+    "failed": "The run failed. Any prices below are the last ones tried, and not an equilibrium.",
+}
+
+
+def run_part(path: Path) -> Part:
+    """From a result.json."""
+    run = read(path, Run)
+    sections = [
+        *(make(run) for make in (_shortfall, network, prices, dispatch, forward_market)),
+        *(settlement(run), convergence(run), traffic(run, path.parent)),
+    ]
+    reason = f"Reason: {run.message.rstrip('.')}." if run.message else ""
+    return Part(
+        "Market clearing",
+        run.scenario,
+        f"{_sizes(run)}. Method: {run.method}.",
+        _figures(run),
+        [section for section in sections if section],
+        run.status,
+        "" if run.cleared else sentences(_MEANING.get(run.status, _LAST_ITERATE), reason),
+    )
+
+
+def _sizes(run: Run) -> str:
+    nodes = {*run.prices["node"], *run.flows["from_node"], *run.flows["to_node"]}
+    periods = (run.flows if len(run.flows) else run.prices)["period"].nunique()
+    sizes = {
+        "node": len(nodes),
+        "link" if run.has("tso") else "line": run.flows["line"].nunique(),
+        "period": periods * (periods > 1),
+        "state": len(run.states) * run.uncertain,
+        "participant": len(run.participants),
+    }
+    return ", ".join(count(n, noun) for noun, n in sizes.items() if n)
+
+
+def _figures(run: Run) -> dict[str, str]:
+    found = {}
+    if run.cleared and len(run.prices):
+        low, high = (number(round(x, 4)) for x in run.prices["price"].agg(["min", "max"]))
+        found |= {"price": low} if low == high else {"prices": f"{low} to {high}"}
+    if run.cleared and len(run.flows):
+        lines = run.flows["line"]
+        found["congested links" if run.has("tso") else "congested lines"] = (
+            f"{lines[run.flows['congested'] > 0].nunique():,} of {lines.nunique():,}"
+        )
+    for name, value in (("cost", run.cost), ("welfare", run.welfare)):
+        if value is not None:
+            found["expected " * run.uncertain + name] = number(value)
+    return found | {
+        "rounds": f"{run.rounds:,}",
+        "traffic": size(run.bytes),
+        "time to clear" if run.cleared else "time": f"{run.seconds.clearing:,.2f} s",
+    }
+
+
+def _shortfall(run: Run) -> Section | None:
+    if not len(missing := run.shortfall):
+        return None
+    kinds = [name for name in ("unserved", "unabsorbed") if missing[name].any()]
+    largest = missing.iloc[(-missing[kinds].sum(axis=1)).argsort(kind="stable")]
+    several = len(missing[["period", "state"]].drop_duplicates()) > 1
+    note = "The most in any period and state." * several
+    return Section(
+        "Shortfall",
+        [
+            charts.bars(
+                "By node",
+                largest.groupby("node", sort=False)[kinds].max(),
+                " or ".join(kinds),
+                note,
+            ),
+            Table("Where the market misses", largest, "shortfall.csv"),
+        ],
+        "Unserved is demand that cannot be met. Unabsorbed is supply that can go nowhere.",
+    )

@@ -1,0 +1,84 @@
+"""How a run went: its error and its traffic, round by round."""
+
+from math import ceil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tatonne.errors import InputError
+from tatonne.protocol.transcript import FILE_NAME, Transcript
+from tatonne.report.page import charts
+from tatonne.report.page.blocks import Chart, Section, count, sentences
+from tatonne.report.page.run import Run
+from tatonne.report.text import size
+
+_MOST_POINTS = 1000
+
+
+def convergence(run: Run) -> Section | None:
+    """The method's own error, and those of the final check."""
+    errors = {
+        f"final {name}": "unknown" if value is None else f"{value:.1e}" if value else "0"
+        for name, value in (run.errors or {}).items()
+    }
+    drawn = run.history[run.history["error"] > 0]
+    left_out = len(run.history) - len(drawn)
+    note = f"Left out: {count(left_out, 'round')} with an error of zero or none." * (left_out > 0)
+    blocks = [_by_round("The method's own error", drawn, "error", note)] if len(drawn) else []
+    return Section("Convergence", blocks, figures=errors) if blocks or errors else None
+
+
+def traffic(run: Run, folder: Path) -> Section:
+    """Bytes by round, and by participant if the run's transcript is in the folder."""
+    figures = {"rounds": f"{run.rounds:,}", "messages": f"{run.messages:,}"}
+    figures |= {"on the wire": size(run.bytes)}
+    figures |= {"time, with start-up": f"{run.seconds.total:,.2f} s"}
+    if run.seconds.simulated is not None:
+        figures["simulated time"] = f"{run.seconds.simulated:,.2f} s"
+    for name in ("lost", "retransmitted", "stale"):
+        if run.network and name in run.network:
+            figures[name] = f"{run.network[name]:,}"
+    figures |= {f"privacy's {name}": f"{x:.4g}" for name, x in (run.privacy or {}).items()}
+    blocks, lead = [], ""
+    if len(run.history):
+        blocks.append(_by_round("Bytes so far", run.history, "bytes"))
+    try:
+        blocks.append(charts.bars("By participant", _by_participant(run, folder), "bytes"))
+    except InputError:
+        lead = "Traffic by participant is left out, since the folder has no transcript of this run."
+    if sums := len(run.contributors):
+        alone = int((run.contributors["responsive"] == 1).sum())
+        lead = sentences(
+            f"Secure aggregation: {alone:,} of {count(sums, 'sum')} have only one responsive "
+            "contributor, and hide nothing.",
+            lead,
+        )
+    return Section("Traffic", blocks, lead, figures)
+
+
+def _by_round(title: str, history: pd.DataFrame, column: str, note: str = "") -> Chart:
+    if (step := ceil(len(history) / _MOST_POINTS)) > 1:
+        values = history[column].fillna(0).reset_index(drop=True)
+        highest = values.groupby(np.arange(len(values)) // step).idxmax()
+        history = history.iloc[np.union1d(highest, [len(values) - 1])]
+        note = sentences(note, f"The highest of every {step} points is drawn, and the last.")
+    mode = "lines+markers" if len(history) <= 80 else "lines"
+    line = {"x": history["round"], "y": history[column], "mode": mode}
+    y = charts.axis(column, log=column == "error") | {"rangemode": "tozero"}
+    x = charts.axis("round") | ({"dtick": 1} if history["round"].max() <= 10 else {})
+    return Chart(title, [line], {"xaxis": x, "yaxis": y}, note, height=300)
+
+
+def _by_participant(run: Run, folder: Path) -> pd.DataFrame:
+    saved = Transcript(folder / FILE_NAME)
+    names = saved.header.participants
+    counts = [[0, 0] for _ in names]
+    for entry in saved:
+        if not entry.is_disclosure:
+            counts[entry.participant][not entry.is_reply] += len(entry.data)
+    agrees = run.network or not run.cleared or sum(map(sum, counts)) == run.bytes
+    ran = (run.method, list(run.participants["name"]))
+    if not agrees or (saved.header.method, list(names)) != ran:
+        raise InputError(f"{saved.path}: is of another run")
+    return pd.DataFrame(counts, index=list(names), columns=["sent", "received"])

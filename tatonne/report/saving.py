@@ -1,0 +1,86 @@
+"""Writes the JSON, the CSV tables and the report of a run, an audit, a comparison or a sweep."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tatonne.errors import InputError, file_errors
+from tatonne.protocol.transcript import Transcript
+from tatonne.report import files
+from tatonne.report.files import AUDIT, COMPARISON, FORMAT_VERSION, rows
+from tatonne.report.page import write_page
+from tatonne.report.saved import Plot, digest
+
+Record = dict[str, Any]
+_LEARNED, _UNITS, _COMPARED = "audit_learned.csv", "audit_units.csv", "comparison.csv"
+
+
+def save(folder: Path, name: str, record: Record, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Another file of the folder that stands in the report's way costs only the report."""
+    text = json.dumps(record, allow_nan=False, ensure_ascii=False) + "\n"
+    with file_errors(folder):
+        for file, table in tables.items():
+            files.write_csv(table, folder / file)
+        (folder / name).write_text(text, encoding="utf-8", errors="backslashreplace")
+    try:
+        write_page(folder)
+    except InputError as error:
+        logging.getLogger("tatonne").warning("no report was written: %s", error)
+
+
+def prepare_audit(folder: Path) -> None:
+    """Make the folder, where only an earlier audit may be overwritten."""
+    files.make_folder(folder)
+    files.claim(folder, (AUDIT, _LEARNED, _UNITS), "audit")
+
+
+def audit(
+    run: Transcript,
+    observers: list[str],
+    learned: pd.DataFrame,
+    units: pd.DataFrame,
+    folder: Path | None,
+) -> Record:
+    """An audit's JSON object, which is also saved if there is a prepared folder."""
+    record = {
+        "format_version": FORMAT_VERSION,
+        "scenario": run.header.scenario,
+        "method": run.header.method,
+        "transcript_sha256": digest(run.path),
+        "observer": observers,
+        "learned": rows(learned),
+        "units": rows(units),
+    }
+    if folder:
+        save(folder, AUDIT, record, {_LEARNED: learned, _UNITS: units})
+    return record
+
+
+def prepare_comparison(folder: Path) -> None:
+    """Make the folder, where only an earlier comparison may be overwritten."""
+    files.make_folder(folder)
+    files.claim(folder, (COMPARISON, _COMPARED), "comparison")
+
+
+def comparison(scenario: str, by: str, table: pd.DataFrame, folder: Path | None) -> Record:
+    """A comparison's JSON object, which is also saved if there is a prepared folder."""
+    key = "methods" if by == "method" else by
+    record = {"format_version": FORMAT_VERSION, "scenario": scenario, key: rows(table)}
+    if folder:
+        save(folder, COMPARISON, record, {_COMPARED: table})
+    return record
+
+
+def sweep(name: str, settings: list[str], plots: Sequence[Plot], table: pd.DataFrame) -> Record:
+    """A sweep's JSON object. `settings` are the table's columns that are not measures."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": name,
+        "settings": settings,
+        "plots": [plot.model_dump() for plot in plots],
+        "runs": rows(table),
+    }

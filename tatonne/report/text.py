@@ -1,0 +1,36 @@
+"""Names and numbers as text that a terminal, a spreadsheet or a plot shows, and does not obey."""
+
+import html
+import re
+
+# Control characters, line separators, overrides of the writing direction, and undecodable bytes.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def printable(text: str) -> str:
+    r"""With each control character spelt out, as in \x1b."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def for_spreadsheet(text: str) -> str:
+    """With an apostrophe before what would be taken for a formula."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" * is_formula + printable(text)
+
+
+def for_plot(name: object, longest: int | None = None) -> str:
+    """Safe from Plotly's tags, entities and templates, and cut short if it is too long."""
+    text = printable(str(name))
+    if longest and len(text) > longest:
+        text = text[: longest - 1] + "…"
+    return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def size(count: float) -> str:
+    """A number of bytes, for people."""
+    for unit in ("B", "kB", "MB"):
+        if count < 1000:
+            return f"{count:.0f} B" if unit == "B" else f"{count:.1f} {unit}"
+        count /= 1000
+    return f"{count:.1f} GB"
