@@ -23,6 +23,7 @@ def save(folder: Path, name: str, record: Record, tables: Mapping[str, pd.DataFr
     """Another file of the folder that stands in the report's way costs only the report."""
     text = json.dumps(record, allow_nan=False, ensure_ascii=False) + "\n"
     with file_errors(folder):
+        files.remove_page(folder)
         for file, table in tables.items():
             files.write_csv(table, folder / file)
         (folder / name).write_text(text, encoding="utf-8", errors="backslashreplace")
@@ -50,6 +51,7 @@ def audit(
         "format_version": FORMAT_VERSION,
         "scenario": run.header.scenario,
         "method": run.header.method,
+        "conditions": [name for name in run.header.setup if name != "seed"],
         "transcript_sha256": digest(run.path),
         "observer": observers,
         "learned": rows(learned),

@@ -25,6 +25,7 @@ _OUTCOME, _BASELINE, _MOST_POINTS = "with the outcome", "baseline", 1500
 class _Audit(Saved):
     scenario: str = "Audit"
     method: str = ""
+    conditions: list[str] = []
     transcript_sha256: str = ""
     observer: list[str]
     learned: Annotated[Frame, columns("seen", " ".join(_NAMES))]
@@ -34,7 +35,8 @@ class _Audit(Saved):
 def audit_part(path: Path) -> Part:
     """From an audit.json."""
     audit = read(path, _Audit)
-    units, learned = audit.units, audit.learned.drop_duplicates("seen").set_index("seen")
+    units = audit.units.round(8)  # or rounding errors would fill a plot of zeros
+    learned = audit.learned.drop_duplicates("seen").set_index("seen")
     final = learned[list(_NAMES)].reindex([_OUTCOME, _BASELINE])
     figures = {"units scored": f"{len(units):,}"}
     for name, label in _NAMES.items():
@@ -43,6 +45,7 @@ def audit_part(path: Path) -> Part:
     lead = sentences(
         f"Observer: {' with '.join(audit.observer)}.",
         f"Method: {audit.method}." * bool(audit.method),
+        f"Run with: {', '.join(audit.conditions)}.".replace("_", " ") * bool(audit.conditions),
         "A value is known if its estimate is within 1%. A score is a lower bound on what leaks.",
     )
     transcript, warning = path.parent / FILE_NAME, ""
@@ -63,7 +66,7 @@ def _leakage(learned: pd.DataFrame, final: pd.DataFrame) -> Section:
     soon = charts.lines("Known after each round", rounds, "share of units")
     soon.layout["yaxis"] |= shares
     for k, line in enumerate(soon.data):  # they often coincide
-        line["marker"] = {"size": 13 - 3 * k}
+        line["marker"] = {"size": 16 - 3.5 * k, "opacity": 1}
     both = final.rename(columns=_NAMES, index={_OUTCOME: "observer"}).T.dropna(how="all")
     note = "The baseline sees only the final prices and dispatch."
     gain = charts.bars("Known in the end", both, "share of units", note)

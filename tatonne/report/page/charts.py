@@ -29,10 +29,11 @@ def bars(title: str, table: pd.DataFrame, unit: str, note: str = "", log: bool =
     common = {"type": "bar", "orientation": "h", "y": places, "hovertext": labels(table.index)}
     common["hovertemplate"] = "%{hovertext}: %{x:,.6~g}"
     data = [common | {"x": column, "name": for_plot(name)} for name, column in table.items()]
+    edge = max(0.5, (5 - len(table)) / 2)  # so that a few bars do not grow fat
     ticks = {"tickvals": places, "ticktext": labels(table.index, _LONGEST), "showgrid": False}
     layout = {
         "xaxis": axis(unit, log),
-        "yaxis": ticks | {"autorange": "reversed", "zeroline": False},
+        "yaxis": ticks | {"range": [len(table) - 1 + edge, -edge], "zeroline": False},
     }
     height = 90 + len(table) * (16 + 5 * len(data))
     return Chart(title, data, layout, note, height=min(max(height, 220), 520))
@@ -71,14 +72,17 @@ def lines(title: str, table: pd.DataFrame, unit: str, note: str = "") -> Chart:
         note = sentences(note, f"The range and the median over {total:,} {kind}s.")
         table = _spread(table)
     table, merged = _fewer_rows(table)
-    common = {"x": labels(table.index), "mode": "lines+markers" if len(table) <= 48 else "lines"}
+    common: Spec = {
+        "x": labels(table.index),
+        "mode": "lines+markers" if len(table) <= 48 else "lines",
+    }
     data = [common | {"y": y, "name": for_plot(name, _LONGEST)} for name, y in table.items()]
     if total > _MOST_LINES:
         edge = {"mode": "lines", "line": {"width": 1, "color": COLOURS[5]}}
         data[0] |= edge
         data[1] |= edge | {"fill": "tonexty", "fillcolor": "rgba(109,179,217,0.22)"}
         data[2] |= {"line": {"color": COLOURS[0]}}
-    layout = _along(table, unit) | {"hovermode": "x"}
+    layout: Spec = _along(table, unit) | {"hovermode": "x"}
     layout["yaxis"] |= not_magnified(table)
     return Chart(title, data, layout, sentences(note, merged))
 
@@ -108,7 +112,7 @@ def by(table: pd.DataFrame, rows: str, columns: str, value: str, how: Any = "sum
 
 def axis(title: str, log: bool = False) -> Spec:
     """An axis with a title."""
-    scale = {"type": "log", "exponentformat": "power", "minorloglabels": "complete"}
+    scale = {"type": "log", "exponentformat": "power"}
     return {"title": {"text": for_plot(title)}} | (scale if log else {})
 
 

@@ -94,6 +94,8 @@ def _of_settlements(scenario: str, table: pd.DataFrame) -> Part:
         if name in ("congestion rent", "sellers' profit", "consumer surplus", "welfare")
     }
     blocks: list[Chart | Table] = [charts.bars("Sums", sums.set_index("measure")[both], "money")]
+    change = sums.set_index("measure")[["change"]]
+    blocks.append(charts.bars("What the forward market changes", change, "money"))
     for measure, title, unit in (
         ("profit", "Profits of the firms that sell forward", "money"),
         ("hub price", "Hub prices", "price"),

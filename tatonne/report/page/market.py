@@ -25,7 +25,8 @@ def prices(run: Run) -> Section | None:
     if len(wide) > 1:
         blocks.append(charts.lines(run.titled(f"Prices by {time}"), wide, "price", expected))
     elif np.ptp(wide.round(3).to_numpy()) == 0:
-        lead = f"The {'expected ' * run.uncertain}price is {number(wide.iloc[0].mean())} at every node."
+        price = number(wide.iloc[0].mean())
+        lead = f"The {'expected ' * run.uncertain}price is {price} at every node."
         lead += " It is the last one tried, and not an equilibrium." * (not run.cleared)
     else:
         blocks.append(_by_node(run.titled("Prices by node"), wide.iloc[0], expected))

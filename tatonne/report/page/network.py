@@ -21,10 +21,15 @@ def network(run: Run) -> Section | None:
     congested = run.flows[run.flows["congested"] > 0].sort_values("price", ascending=False)
     blocks: list[Chart | Table] = [_map(run, noun)]
     if len(congested):
-        rows = congested.drop(columns="congested").rename(columns={"line": noun})
+        rows = congested.drop(columns="congested").drop_duplicates("line")
+        note = ""
+        if len(rows) < len(congested):
+            rows["times congested"] = rows["line"].map(congested["line"].value_counts())
+            note = f"Each {noun} is shown when its price is highest; flows.csv has the other times."
+        rows = rows.rename(columns={"line": noun})
         if noun == "line":
             rows = rows.rename(columns={"price": "shadow price"})
-        blocks.append(Table(run.titled(f"Congested {noun}s"), rows, "flows.csv", wide=True))
+        blocks.append(Table(run.titled(f"Congested {noun}s"), rows, "flows.csv", note, wide=True))
     return Section("Network", blocks)
 
 

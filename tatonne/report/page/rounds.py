@@ -25,6 +25,8 @@ def convergence(run: Run) -> Section | None:
     drawn = run.history[run.history["error"] > 0]
     left_out = len(run.history) - len(drawn)
     note = f"Left out: {count(left_out, 'round')} with an error of zero or none." * (left_out > 0)
+    if run.status == "infeasible":
+        note = sentences(note, "Any later rounds went to the test for infeasibility.")
     blocks = [_by_round("The method's own error", drawn, "error", note)] if len(drawn) else []
     return Section("Convergence", blocks, figures=errors) if blocks or errors else None
 
@@ -42,7 +44,9 @@ def traffic(run: Run, folder: Path) -> Section:
     figures |= {f"privacy's {name}": f"{x:.4g}" for name, x in (run.privacy or {}).items()}
     blocks, lead = [], ""
     if len(run.history):
-        blocks.append(_by_round("Bytes so far", run.history, "bytes"))
+        end = pd.DataFrame({"round": [run.rounds], "bytes": [run.bytes]})
+        so_far = pd.concat([run.history[["round", "bytes"]], end]).drop_duplicates("round")
+        blocks.append(_by_round("Bytes so far", so_far, "bytes"))
     try:
         blocks.append(charts.bars("By participant", _by_participant(run, folder), "bytes"))
     except InputError:

@@ -107,6 +107,8 @@ def _chart(runs: pd.DataFrame, plot: Plot) -> Chart:
     for log, update in ((plot.log_x, made.update_xaxes), (plot.log_y, made.update_yaxes)):
         if log:
             update(exponentformat="power")
+    if not (plot.lines or pd.api.types.is_numeric_dtype(drawn[plot.x])):
+        made.update_layout(scattermode="group", scattergap=0.6)
     spec = json.loads(made.to_json())
     how = "Lines join the means of runs." if plot.lines else "Each point is a run."
     title = plot.title or f"{plot.y} against {plot.x}".replace("_", " ")

@@ -1,7 +1,7 @@
 // Draws each chart from the JSON that follows it, one at a time so that the page stays responsive.
 const axis = {
   automargin: true, gridcolor: "#eceff2", zerolinecolor: "#aab3bd", exponentformat: "SI",
-  minexponent: 4, separatethousands: true, ticklabelstandoff: 4,
+  minexponent: 4, separatethousands: true, ticklabelstandoff: 4, minorloglabels: "complete",
   title: { standoff: 8, font: { size: 12 } },
 };
 const template = {
