@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from pages import charts
 from support import DATA, clear
 
 from tatonne.experiments.sweep_plan import read_plan
@@ -54,6 +55,7 @@ def test_the_shipped_sweeps(cli, tmp_path, name):
     assert len(table) == len(plan.runs())
     assert {"interior", "newton", "admm", "subgradient"} <= set(drawn["method"])
     assert plan.plot[0].title in (tmp_path / "plots.html").read_text()
+    assert list(charts(tmp_path))[::-1] == [plot.title for plot in plan.plot]
 
 
 @pytest.mark.parametrize(

@@ -31,10 +31,10 @@ def figure(table: pd.DataFrame, plot: Plot, **style: Any) -> Any:
     data = table[used].dropna(subset=[x, y]).infer_objects()
     for name in used:
         if not pd.api.types.is_numeric_dtype(data[name]):
-            data[name] = data[name].map(for_plot)
+            data[name] = data[name].map(for_plot, na_action="ignore")
     data = data.sort_values(groups, kind="stable")
     for name in set(groups) - {x, y}:
-        data[name] = data[name].map(str)
+        data[name] = data[name].map(lambda value: "unset" if pd.isna(value) else str(value))
     numeric = {name: pd.api.types.is_numeric_dtype(data[name]) for name in (x, y)}
     style |= {"x": x, "y": y, "color": plot.colour, "facet_col": plot.panel, "render_mode": "svg"}
     style |= {"log_x": plot.log_x and numeric[x], "log_y": plot.log_y and numeric[y]}

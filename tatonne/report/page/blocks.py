@@ -109,7 +109,7 @@ def _cells(column: "pd.Series[Any]") -> list[str]:
     """A column's numbers share their decimals, so that they line up."""
     form = "{}"
     if column.dtype.kind == "f":
-        form = "{:z,.0f}" if column.abs().max() >= 1e4 else "{:z,.2f}"
+        form = "{:z,.0f}" if column.dropna().abs().min() >= 1e3 else "{:z,.2f}"
     elif column.dtype.kind in "iu":
         form = "{:,}"
     absent = column.isna()

@@ -42,7 +42,7 @@ class Drawing:
         line = {"mode": "lines", "hoverinfo": "skip"}
         marks = {"mode": "markers", "hoverinfo": "text", "showlegend": False}
         inside = all(len(name) <= 3 for name in names)
-        named = line | {"mode": "text", "showlegend": False}
+        named = line | {"mode": "text", "showlegend": False, "cliponaxis": False}
         if count <= _MOST_NAMED:
             named |= _xy(self._at) | {
                 "text": labels(names, 20)
