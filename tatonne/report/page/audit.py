@@ -25,7 +25,7 @@ _OUTCOME, _BASELINE, _MOST_POINTS = "with the outcome", "baseline", 1500
 class _Audit(Saved):
     scenario: str = "Audit"
     method: str = ""
-    conditions: list[str] = []
+    conditions: tuple[str, ...] = ()
     transcript_sha256: str = ""
     observer: list[str]
     learned: Annotated[Frame, columns("seen", " ".join(_NAMES))]

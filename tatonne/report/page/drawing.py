@@ -11,6 +11,7 @@ from tatonne.report.page.layout import Points, positions
 from tatonne.report.text import for_plot
 
 _MOST_NODES, _MOST_NAMED, _MOST_ARROWS, _CLIPPED_FROM = 15_000, 130, 200, 500
+CONGESTION = "congestion price"
 _SCALE = ["#5585cf", "#62b0d4", "#9ad3bd", "#efe59a", "#f5b35c", "#e07a38"]
 
 
@@ -112,6 +113,8 @@ class Drawing:
         """Wide enough that mere rounding makes no difference of colour."""
         share = 0.01 * (len(colour) > _CLIPPED_FROM)
         low, high = colour.quantile([share, 1 - share])
+        if self._value == CONGESTION:  # zero is neutral
+            low, high = min(low, -high), max(high, -low)
         room = max(max(0.01 * abs(high), 0.02) - (high - low), 0) / 2
         bar: Spec = {"title": {"text": self._value, "side": "right"}, "thickness": 12, "len": 0.8}
         bar |= {"outlinewidth": 0, "tickmode": "auto" if high > low else "array"}

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from tatonne.report.page.blocks import Chart, Section, Spec, Table, count, sentences
-from tatonne.report.page.drawing import Drawing
+from tatonne.report.page.drawing import CONGESTION, Drawing
 from tatonne.report.page.run import Run
 from tatonne.report.text import for_plot
 
@@ -74,7 +74,7 @@ def _colouring(run: Run) -> tuple[pd.DataFrame, str, str, str]:
         return run.fees, "fee", "wheeling fee", why
     if "congestion" in run.prices:
         why = "All trade at one price, so the colour is the network constraint's multiplier."
-        return run.prices, "congestion", "congestion price", why
+        return run.prices, "congestion", CONGESTION, why
     return run.prices, "price", "price", ""
 
 

@@ -54,7 +54,7 @@ def _sizes(run: Run) -> str:
 
 
 def _figures(run: Run) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     if run.cleared and len(run.prices):
         low, high = (number(round(x, 4)) for x in run.prices["price"].agg(["min", "max"]))
         found |= {"price": low} if low == high else {"prices": f"{low} to {high}"}
