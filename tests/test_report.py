@@ -124,7 +124,7 @@ def test_saved_formats_still_open(cli, tmp_path, sample, chart):
 def test_an_audit_joins_the_report_of_its_run_until_another_run_replaces_that(cli, tmp_path):
     cli("run", "case9", *INLINE, "--out", tmp_path)
     printed = json.loads(cli("audit", tmp_path, "--out", tmp_path, "--json").out)
-    assert json.loads((tmp_path / "audit.json").read_text()) == printed
+    assert json.loads((tmp_path / "audit.json").read_text()).items() > printed.items()
     assert len(pd.read_csv(tmp_path / "audit_units.csv")) == len(printed["units"]) > 0
     assert {"Price at each node", "Known after each round"} <= set(charts(tmp_path))
     assert "another run" not in words(tmp_path)

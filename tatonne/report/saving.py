@@ -52,13 +52,13 @@ def audit(
         "scenario": run.header.scenario,
         "method": run.header.method,
         "conditions": [name for name in run.header.setup if name != "seed"],
-        "transcript_sha256": digest(run.path),
         "observer": observers,
         "learned": rows(learned),
         "units": rows(units),
     }
     if folder:
-        save(folder, AUDIT, record, {_LEARNED: learned, _UNITS: units})
+        of_this_run = record | {"transcript_sha256": digest(run.path)}
+        save(folder, AUDIT, of_this_run, {_LEARNED: learned, _UNITS: units})
     return record
 
 
