@@ -21,7 +21,7 @@ _DEFAULTS = {
     "price_error": "Largest price error",
     "leak_slope": "Share of slopes that leak",
 }
-_MOST_RUNS, _MOST_PANELS, _MOST_COLOURS = 3000, 6, 20
+_MOST_RUNS, _MOST_PANELS, _MOST_COLOURS = 3000, 8, 20
 
 
 class _Sweep(Saved):
@@ -104,9 +104,13 @@ def _chart(runs: pd.DataFrame, plot: Plot) -> Chart:
     made.update_layout(
         margin={"t": 28}, legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"}
     )
-    for log, update in ((plot.log_x, made.update_xaxes), (plot.log_y, made.update_yaxes)):
-        if log:
+    axes = ((plot.log_x, plot.x, made.update_xaxes), (plot.log_y, plot.y, made.update_yaxes))
+    for log, name, update in axes:
+        least = pd.to_numeric(drawn[name], errors="coerce").astype(float).min()
+        if log and least < 1e-3:
             update(exponentformat="power")
+        if log and least < 1e-9 and not plot.lines:
+            notes.append(f"{name} is drawn without its sign, and as at least 1e-9.")
     if not (plot.lines or pd.api.types.is_numeric_dtype(drawn[plot.x])):
         made.update_layout(scattermode="group", scattergap=0.6)
     spec = json.loads(made.to_json())
