@@ -15,7 +15,7 @@ from tatonne.conditions import NOISY_ROUNDS, Setup
 from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.loop import Progress, coordinate
 from tatonne.coordinator.methods.own import Rule
-from tatonne.coordinator.methods.registry import choose
+from tatonne.coordinator.methods.registry import choose, is_own
 from tatonne.coordinator.verdict import Status
 from tatonne.errors import InputError, ProtocolError
 from tatonne.journal import Journal
@@ -109,8 +109,10 @@ def _run(
 ) -> Result:
     started, tolerance = time.perf_counter(), arguments["tolerance"]
     _check_arguments(scenario, tolerance, max_rounds)
-    setup = Setup.checked(arguments, scenario.market)
-    arguments = {key: value for key, value in arguments.items() if key not in Setup.model_fields}
+    keys = set(Setup.model_fields)
+    if is_own(arguments["method"]) and not scenario.market.forwards:
+        keys -= {"settlements", "positions"}  # they may be that method's own keywords
+    setup = Setup.checked({key: arguments.pop(key, None) for key in keys}, scenario.market)
     scenario = setup.scenario(scenario)
     market, names = setup.market(scenario.market), [part.name for part in scenario.private]
     options = {k: v for k, v in arguments.items() if k not in (*_PLACEMENT, "tolerance", "method")}

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import shutil
 import subprocess
 import sys
 
@@ -120,3 +121,17 @@ def test_help_and_actors_stay_light(module, heavy):
     assert not heavy & set(
         subprocess.check_output([sys.executable, "-c", script], text=True).split()
     )
+
+
+def test_out_spares_a_file_beside_a_result_that_had_no_such_table(cli, tmp_path):
+    folder = shutil.copytree(DATA / "formats" / "result-1", tmp_path / "old")
+    (folder / "states.csv").write_text("mine")
+    assert "states.csv: would be overwritten" in cli(*PLAIN, "--out", folder).err
+    (folder / "states.csv").unlink()
+    assert cli(*PLAIN, "--out", folder).code == 0
+
+
+def test_a_run_with_states_has_a_transcript_and_an_audit(cli, tmp_path):
+    cli("run", "belgium53-2firms", "--settlements", 1, "--runtime", "inline", "--out", tmp_path)
+    assert "by_state=[[" in cli("transcript", tmp_path, "--kind", "Disclosure").out
+    assert " state " in cli("audit", tmp_path).out

@@ -166,3 +166,14 @@ def test_loading_finds_a_missing_module_and_runs_no_code(tmp_path):
     with pytest.raises(tatonne.InputError, match=r"custom mine: .*no module nowhere is installed"):
         market_with(tmp_path, "pass", factory="nowhere:build")
     assert market_with(tmp_path, "return (").market.listings[1].kind == "custom"
+
+
+def test_a_method_keeps_keywords_that_the_forward_game_also_has():
+    heard = {}
+
+    def rule(auctioneer, **keywords):
+        heard.update(keywords)
+        yield from ()
+
+    clear("case9", rule, damping=2, positions=3, settlements=4)
+    assert heard == {"damping": 2, "positions": 3, "settlements": 4}

@@ -11,6 +11,7 @@ from test_privacy import coefficients_in, with_costs
 
 import tatonne
 from tatonne.scenarios.split import write_split
+from tatonne.scenarios.templates import write_template
 
 FLEET = Path(__file__).parent.parent / "examples" / "fleet"
 FILE = "participant.msgpack"
@@ -121,3 +122,12 @@ def test_format_1_still_opens():
     result = clear(DATA / "formats" / "split-1" / "public")
     assert result.status == "converged"
     assert prices(result) == pytest.approx(prices(clear("case9")), rel=1e-5)
+
+
+def test_a_name_in_the_table_of_sites_is_no_formula(tmp_path):
+    write_template("grid", tmp_path / "town")
+    for path in (tmp_path / "town").glob("*.csv"):
+        path.write_text(path.read_text().replace("Hilltop", "=1+1"))
+    write_split(tatonne.load(tmp_path / "town"), tmp_path / "split", None)
+    assert "\n'=1+1," in (tmp_path / "split" / "public" / "sites.csv").read_text()
+    assert "=1+1" in set(clear(tmp_path / "split" / "public").participants["name"])

@@ -73,3 +73,10 @@ def test_a_faulty_sweep_is_named(cli, tmp_path, text, message):
     (tmp_path / "s.toml").write_text(f"format_version = 1\n{text}\n")
     end = cli("sweep", tmp_path / "s.toml", "--out", tmp_path / "out", "--runtime", "inline")
     assert (end.code, "s.toml" in end.err, message in end.err) == (2, True, True)
+
+
+def test_a_sweep_takes_the_forward_games_options(cli, tmp_path):
+    plan = 'format_version = 1\n[base]\nscenario = "belgium53-2firms"\nmax_iterations = [1, 2]\n'
+    (tmp_path / "s.toml").write_text(plan)
+    end = cli("sweep", tmp_path / "s.toml", "--out", tmp_path / "out", "--runtime", "inline")
+    assert "2 runs: 2 stalled" in end.out

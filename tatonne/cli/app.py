@@ -14,7 +14,7 @@ from tatonne.cli.run import resume, run
 from tatonne.cli.scenarios import init, split, validate
 from tatonne.cli.transcript import transcript
 from tatonne.errors import InputError, TatonneError
-from tatonne.report.text import printable
+from tatonne.text import printable
 
 app = typer.Typer(
     add_completion=False,

@@ -13,7 +13,7 @@ from tatonne.cli.options import Json, Keywords, with_groups
 from tatonne.cli.progress import progress_line, rounds_line
 from tatonne.cli.run import ScenarioName
 from tatonne.errors import InputError
-from tatonne.report.text import printable
+from tatonne.text import printable
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write JSON, CSV tables and report.html.")]
 
@@ -61,7 +61,7 @@ def audit(
     if as_json:
         print(json.dumps(record))
         return
-    shown = ["participant", "node", "period", "marginal_cost"]
+    shown = ["participant", "node", "period", "state", "marginal_cost"]
     units = found.units[shown].assign(
         estimate=found.units["marginal_cost_estimate"],
         baseline=found.units["marginal_cost_baseline"],
@@ -102,7 +102,8 @@ def compare(
     ran = found[found["status"] != "refused"]
     shown = ran[["method", "status", "rounds", "bytes", "seconds", "simulated_seconds"]]
     errors = ran[["price_error", "cost_error"]].map("{:.0e}".format, na_action="ignore")
-    shown = shown.rename(columns={"simulated_seconds": "simulated"}).join(errors)
+    shown = shown.rename(columns={"simulated_seconds": "simulated"})
+    shown = shown.join(errors.rename(columns={"price_error": "Δ_price", "cost_error": "Δ_cost"}))
     if len(shown):
         _print(loaded.name, shown.dropna(axis=1, how="all"), len(shown))
     for method, message in zip(found["method"], found["message"], strict=True):

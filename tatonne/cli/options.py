@@ -153,11 +153,12 @@ def running(
 ) -> Keywords:
     """For `clear`: all but the method."""
     keywords = {name: value for name, value in locals().items() if value is not None}
+    if positions is not None:
+        keywords["positions"] = _pairs("--positions", positions)
     lies = [text.rpartition(":") for text in misreport or ()]
     return keywords | {
         "noise": None if noise is None else _pairs("--noise", noise),
         "network": None if network is None else _pairs("--network", network),
-        "positions": None if positions is None else _pairs("--positions", positions),
         "misreport": {name: _pairs("--misreport", text) for name, _, text in lies},
     }
 

@@ -27,7 +27,7 @@ def progress_line(first: str) -> Iterator[Callable[[str], None]]:
 @contextmanager
 def rounds_line() -> Iterator[Callable[[Any], None]]:
     """A progress line that follows the rounds."""
-    from tatonne.report.text import size
+    from tatonne.text import size
 
     with progress_line("starting the participants") as show:
         yield lambda step: show(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from tatonne.report.text import printable
+from tatonne.text import printable
 
 
 def report(

@@ -13,7 +13,7 @@ import tatonne
 from tatonne.cli import options
 from tatonne.cli.options import Address, Json, Keywords, with_groups
 from tatonne.cli.progress import rounds_line
-from tatonne.report.text import printable
+from tatonne.text import printable
 
 if TYPE_CHECKING:
     from tatonne.experiments.agreement import Agreement
@@ -73,17 +73,24 @@ def _finish(
     else:
         show(result, Console(highlight=False))
         if compared:
-            print(*map(printable, _describe(compared, distorted, liars)), sep="\n")
+            print(
+                *map(printable, _describe(compared, distorted, liars, bool(result.forward))),
+                sep="\n",
+            )
     raise typer.Exit(0 if result.status == "converged" else 1)
 
 
-def _describe(compared: "Agreement", distorted: bool, liars: Iterable[str]) -> Iterator[str]:
+def _describe(
+    compared: "Agreement", distorted: bool, liars: Iterable[str], played: bool
+) -> Iterator[str]:
     parts = [f"central solve: {compared.status}"]
     if compared.cost_error is not None:
         parts.append(f"cost {compared.cost:,.3f} (relative difference {compared.cost_error:.1e})")
     if compared.price_error is not None:
         parts.append(f"prices differ by at most {compared.price_error:.1e}")
     yield ", ".join(parts)
+    if played:
+        yield "the central solve takes this run's forward positions as given"
     if distorted and compared.welfare_loss is not None:
         yield (
             f"mean price change {compared.price_change:+.4g}, largest imbalance "

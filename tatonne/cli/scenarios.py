@@ -10,7 +10,7 @@ import tatonne
 from tatonne.cli import options
 from tatonne.cli.options import Keywords, with_groups
 from tatonne.cli.run import ScenarioName
-from tatonne.report.text import printable
+from tatonne.text import printable
 
 
 def init(

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from tatonne.cli.options import Json
 from tatonne.errors import InputError, suggestion
-from tatonne.report.text import printable
+from tatonne.text import printable
 
 
 def transcript(

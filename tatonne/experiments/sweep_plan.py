@@ -10,6 +10,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 
 from tatonne.conditions import Setup
+from tatonne.coordinator.forward.method import Play
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.errors import InputError, suggestion
 from tatonne.report.saved import Plot
@@ -20,6 +21,7 @@ _MOST_RUNS = 100_000
 _KEYS = (
     *(*LOAD_KEYS, "label", "observer", "method", "tolerance", "max_rounds", *Setup.model_fields),
     *(option for method in METHODS.values() for option in method.model_fields),
+    *Play.model_fields,
 )
 
 

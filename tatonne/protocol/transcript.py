@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, Literal
 
 import msgpack
 
-from tatonne.errors import InputError
+from tatonne.errors import InputError, file_errors
 from tatonne.protocol.codec import COORDINATOR, MAX_BYTES, Message, build, decode, pack
 from tatonne.protocol.fields import Count, Record, Text
 
@@ -114,14 +114,12 @@ class Transcript:
 
     def _values(self) -> Iterator[tuple[Any, int]]:
         try:
-            with self.path.open("rb") as file:
+            with file_errors(self.path), self.path.open("rb") as file:
                 unpacker, whole = msgpack.Unpacker(file, max_buffer_size=2 * MAX_BYTES), 0
                 for value in unpacker:
                     whole = unpacker.tell()
                     yield value, whole
                 if 0 < whole < file.tell():
                     logging.getLogger("tatonne").warning("%s: ends within a message", self.path)
-        except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror}") from None
         except (ValueError, msgpack.UnpackException):
             raise InputError(f"{self.path}: is damaged, or is not a transcript") from None

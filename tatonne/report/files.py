@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tatonne.errors import InputError, file_errors
-from tatonne.report.text import for_spreadsheet
+from tatonne.text import for_spreadsheet
 
 FORMAT_VERSION = 1
 RESULT, AUDIT, COMPARISON, SWEEP = "result.json", "audit.json", "comparison.json", "sweep.json"

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.express as px
 
 from tatonne.report.saved import Plot
-from tatonne.report.text import for_plot
+from tatonne.text import for_plot
 
 
 def write_plots(table: pd.DataFrame, plots: Sequence[Plot], path: Path) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from tatonne.errors import file_errors
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import transcript
 from tatonne.report.files import FORMAT_VERSION, RESULT, claim, make_folder, rows
@@ -94,4 +95,9 @@ def prepare_folder(folder: Path) -> Path:
     make_folder(folder)
     if not (folder / transcript.FILE_NAME).is_file():
         claim(folder, FILES, "result")
+    with file_errors(folder):
+        if (folder / RESULT).is_file():  # an earlier release wrote fewer tables
+            earlier = (folder / RESULT).read_bytes()
+            others = [f"{name}.csv" for name in TABLES if f'"{name}": ['.encode() not in earlier]
+            claim(folder, others, "result")
     return folder

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tatonne.report.result import Result
-from tatonne.report.text import printable
+from tatonne.text import printable
 
 _MOST_ROWS = 15
 _PRICE_COLUMNS = 4
@@ -87,11 +87,14 @@ def table(
         show_edge=False,
         min_width=34,
     )
+    cells = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
     for _ in range(ceil(len(shown) / height)):
         for name in rows.columns:
-            numeric = pd.api.types.is_numeric_dtype(rows[name])
-            drawn.add_column(_cell(name.replace("_", " ")), justify="right" if numeric else "left")
-    cells = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
+            drawn.add_column(
+                _cell(name.replace("_", " ")),
+                justify="right" if pd.api.types.is_numeric_dtype(rows[name]) else "left",
+                overflow="fold",  # a narrow terminal must not cut names or figures short
+            )
     for first in range(height):
         drawn.add_row(*(cell for row in cells[first::height] for cell in row))
     return drawn

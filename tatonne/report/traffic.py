@@ -73,6 +73,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Record):
         return {name: _plain(field) for name, field in vars(value).items()}
     if isinstance(value, np.ndarray):
+        if value.ndim > 1:
+            return [_plain(row) for row in value]
         return [number if np.isfinite(number) else None for number in value.tolist()]
     if isinstance(value, tuple):
         return [_plain(part) for part in value]

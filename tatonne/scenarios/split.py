@@ -21,6 +21,7 @@ from tatonne.protocol.fields import Record
 from tatonne.protocol.files import read_record, write_secret
 from tatonne.scenarios.scenario import Scenario
 from tatonne.scenarios.tables import read_table
+from tatonne.text import for_spreadsheet
 
 MARKET_FILE, SITES_FILE = "market.msgpack", "sites.csv"
 _COLUMNS = {"participant": str, "site": str, "folder": str}
@@ -52,7 +53,7 @@ def write_split(scenario: Scenario, folder: Path, sites: int | None) -> None:
         with (folder / "public" / SITES_FILE).open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerow(_COLUMNS)
             csv.writer(file).writerows(
-                (part.name, f"site{k % sites + 1}" if sites else slug, slug)
+                (for_spreadsheet(part.name), f"site{k % sites + 1}" if sites else slug, slug)
                 for k, (part, slug) in enumerate(zip(parts, slugs, strict=True))
             )
 
@@ -65,9 +66,11 @@ def read_public(folder: Path) -> Scenario:
     if table.problems:
         raise InputError(table.problems[0])
     goods = {listing.name: len(listing.goods) for listing in public.market.listings}
+    written = {for_spreadsheet(name): name for name in goods}
     root, found = str(folder.resolve().parent / "private"), {}
     for index, row in enumerate(table.rows):
         name, site, own = (str(row.get(column, "")) for column in _COLUMNS)
+        name = name if name in goods else written.get(name, name)
         if name not in goods or name in found:
             hint = " again" if name in found else suggestion(name, goods)
             raise InputError(f"{table.place(index)}: unexpected participant {name!r}{hint}")

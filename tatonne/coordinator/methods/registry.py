@@ -29,6 +29,11 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
+def is_own(name: object) -> bool:
+    """Whether this is a user's own method: a function, or where to find one."""
+    return callable(name) or ":" in str(name)
+
+
 def choose(
     name: str | Rule,
     options: Mapping[str, object],
@@ -42,7 +47,7 @@ def choose(
     """
     of_game = {key: value for key, value in options.items() if key in Play.model_fields}
     if not any(each.lower < each.upper for each in market.forwards):
-        if of_game and not (callable(name) or ":" in str(name)):
+        if of_game and not is_own(name):
             raise InputError(f"{next(iter(of_game))} needs firms that choose forward positions")
         return _spot_method(name, options, market, conditions)
     if conditions:
@@ -61,10 +66,11 @@ def _spot_method(
     market: Market,
     conditions: frozenset[Condition],
 ) -> Method:
-    if callable(name) or ":" in str(name):
+    if is_own(name):
         return OwnMethod(
             rule=name if callable(name) else resolve(name, Path()), options=dict(options)
         )
+    name = str(name)
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}{suggestion(name, METHODS)}")
     method = _configure(METHODS[name], name, options)

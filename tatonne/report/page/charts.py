@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tatonne.report.page.blocks import Chart, Spec, sentences
-from tatonne.report.text import for_plot
+from tatonne.text import for_plot
 
 COLOURS = (
     *("#2b6a9b", "#e58a2f", "#3d9a78", "#c8504f", "#8567b0"),

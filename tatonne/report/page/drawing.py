@@ -8,7 +8,7 @@ import pandas as pd
 from tatonne.report.page.blocks import Spec, number, sentences
 from tatonne.report.page.charts import RED, labels
 from tatonne.report.page.layout import Points, positions
-from tatonne.report.text import for_plot
+from tatonne.text import for_plot
 
 _MOST_NODES, _MOST_NAMED, _MOST_ARROWS, _CLIPPED_FROM = 15_000, 130, 200, 500
 CONGESTION = "congestion price"

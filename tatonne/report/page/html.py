@@ -13,7 +13,7 @@ from markupsafe import Markup
 from tatonne.report.files import PAGE_START
 from tatonne.report.page.blocks import Chart, Part
 from tatonne.report.page.charts import COLOURS
-from tatonne.report.text import printable
+from tatonne.text import printable
 
 
 def render(parts: Sequence[Part]) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 from tatonne.report.page.blocks import Chart, Section, Spec, Table, count, sentences
 from tatonne.report.page.drawing import CONGESTION, Drawing
 from tatonne.report.page.run import Run
-from tatonne.report.text import for_plot
+from tatonne.text import for_plot
 
 _MOST_VIEWS, _MOST_VALUES = 96, 120_000
 _WHEN = ["state", "period"]

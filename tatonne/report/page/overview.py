@@ -10,7 +10,7 @@ from tatonne.report.page.network import network
 from tatonne.report.page.rounds import convergence, traffic
 from tatonne.report.page.run import Run
 from tatonne.report.saved import read
-from tatonne.report.text import size
+from tatonne.text import size
 
 _LAST_ITERATE = "The prices below are the last ones tried. They are not an equilibrium."
 _MEANING = {

@@ -11,7 +11,7 @@ from tatonne.protocol.transcript import FILE_NAME, Transcript
 from tatonne.report.page import charts
 from tatonne.report.page.blocks import Chart, Section, count, sentences
 from tatonne.report.page.run import Run
-from tatonne.report.text import size
+from tatonne.text import size
 
 _MOST_POINTS = 1000
 
