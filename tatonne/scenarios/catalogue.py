@@ -1,4 +1,4 @@
-"""Finds the scenario that a name, a path or a PYPOWER dict stands for."""
+"""Finds the scenario that a name, a path, a PYPOWER dict or another tool's network stands for."""
 
 import os
 import re
@@ -17,6 +17,7 @@ from tatonne.scenarios.builtin.pool import pool
 from tatonne.scenarios.cases.market import DEFAULT_COMPANIES, Companies, case_scenario
 from tatonne.scenarios.cases.sources import find_case
 from tatonne.scenarios.folders.read import from_tables, read_folder
+from tatonne.scenarios.importers.sources import find_importer
 from tatonne.scenarios.matpower import case_from_dict, case_names, named_case
 from tatonne.scenarios.scenario import Scenario
 from tatonne.scenarios.split import MARKET_FILE, read_public
@@ -35,9 +36,11 @@ def load(
 ) -> Scenario:
     """Load a scenario by name, from a folder, from a MATPOWER file, or from a PYPOWER dict.
 
-    A MATPOWER case has no owners, so its generators are dealt to `gencos` companies and its loads
-    to `dsos`: a number, or "each". With `elastic`, its demand responds to price. `seed` draws those
-    utilities, or a random gas network or pool.
+    A pandapower or PyPSA network is taken too, as an object or from that tool's files.
+
+    Cases and networks have no owners, so their generators are dealt to `gencos` companies and their
+    loads to `dsos`: a number, or "each". With `elastic`, a case's demand responds to price. `seed`
+    draws those utilities, or a random gas network or pool.
     """
     for option, value in (("gencos", gencos), ("dsos", dsos)):
         if value not in (None, "each") and not (isinstance(value, Integral) and value >= 1):
@@ -49,10 +52,7 @@ def load(
     if not isinstance(source, str | os.PathLike):
         return scenario
     name = os.fspath(source)
-    by_name = isinstance(source, str) and (
-        name in BUILT_IN or name in chain(*case_names().values())
-    )
-    if os.path.lexists(name) and not by_name:
+    if os.path.lexists(name) and not _is_name(source):
         name = str(Path(name).resolve())
     again = {"source": name, "elastic": bool(elastic), "seed": int(seed)}
     owners = {"gencos": gencos, "dsos": dsos}
@@ -60,7 +60,18 @@ def load(
     return replace(scenario, source=again)
 
 
+def _is_name(source: object) -> bool:
+    """Whether it is a known name, which wins over a path."""
+    return isinstance(source, str) and (
+        source in BUILT_IN or source in chain(*case_names().values())
+    )
+
+
 def _load(source: Any, gencos: Any, dsos: Any, elastic: bool, seed: int) -> Scenario:
+    if (importer := find_importer(source)) and not _is_name(source):
+        if elastic:
+            raise InputError("elastic is for MATPOWER cases; an imported network keeps its demand")
+        return importer().scenario(gencos or DEFAULT_COMPANIES, dsos or DEFAULT_COMPANIES)
     if not isinstance(source, str | os.PathLike):
         case = case_from_dict(source)
     elif read := _with_owners(source, seed):

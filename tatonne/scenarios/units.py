@@ -1,16 +1,19 @@
 """Generators and loads, whether from a case or from tables, and their place in a program."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal
 
 import numpy as np
 
+from tatonne.coordinator.market import Market
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.scenarios.builder import Builder
 
 Block = tuple[float, float, float, float]
+Device = Callable[[Builder, Market], object]
+"""Adds to a program what a `Unit` cannot state, with its deliveries."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,13 @@ def add_units(builder: Builder, units: Sequence[Unit], hours: Floats) -> list[In
         if min(unit.ramp_up, unit.ramp_down) < inf and len(hours) > 1:
             _limit_ramps(builder, unit, variable[end - len(unit.blocks) : end], hours)
     return [Injection(np.repeat([unit.node for unit in units], counts), variable)]
+
+
+def sell_units(builder: Builder, market: Market, units: Sequence[Unit]) -> Ints:
+    """Add units that trade at their own nodes. The result has a row of variables for each block."""
+    (injection,) = add_units(builder, units, market.hours)
+    builder.add("delivery", market.goods_at(injection.node), injection.variable)
+    return injection.variable
 
 
 def _limit_ramps(builder: Builder, unit: Unit, blocks: Ints, hours: Floats) -> None:

@@ -10,7 +10,7 @@ from tatonne.scenarios.cases.checks import Buses, Rows
 from tatonne.scenarios.matpower import Case
 from tatonne.scenarios.matpower import columns as c
 
-_UNRATED = 1e10  # MATPOWER reads ratings from here up as no limit
+UNRATED = 1e10  # MATPOWER reads ratings from here up as no limit
 
 
 def case_grid(case: Case, buses: Buses) -> Grid:
@@ -30,7 +30,7 @@ def _branches(case: Case, buses: Buses) -> Grid:
     reactance = rows.column("BR_X") * np.where(tap == 0, 1.0, tap) / case.base_mva
     rating = rows.column("RATE_A", unbounded=True)
     rows.refuse(rating < 0, "RATE_A {} is negative", rating)
-    rating = np.where((rating == 0) | (rating >= _UNRATED), np.inf, rating)
+    rating = np.where((rating == 0) | (rating >= UNRATED), np.inf, rating)
 
     # Limits on the angle difference are limits on the flow.
     angles = _angle_limits(rows) - shift

@@ -1,7 +1,8 @@
 """A MATPOWER case as a market of GenCos and DSOs."""
 
 import logging
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from tatonne.scenarios.cases.grid import case_grid
 from tatonne.scenarios.cases.units import generators, loads
 from tatonne.scenarios.matpower import Case
 from tatonne.scenarios.scenario import Scenario, assemble
-from tatonne.scenarios.units import Unit, add_units
+from tatonne.scenarios.units import Device, Unit, sell_units
 
 Companies = int | Literal["each"]
 DEFAULT_COMPANIES = 5
+T = TypeVar("T")
 
 # Fields with which MATPOWER adds constraints, variables or costs to an optimal power flow.
 _EXTENSIONS = ("A", "N", "H", "Cw", "if", "reserves", "softlims")
@@ -37,23 +39,28 @@ def case_scenario(
     demands = loads(buses, _price_level(plants, total_demand) if elastic else None, seed)
     warn_about(case, buses, grid, [plant.node for plant in plants])
     market = Market(buses.names, grid)
-    companies = _deal(market, "genco", plants, gencos) + _deal(market, "dso", demands, dsos)
+    companies = deal(market, "genco", plants, gencos) + deal(market, "dso", demands, dsos)
     return assemble(case.name, market, companies)
 
 
-def shares(units: list[Unit], companies: Companies) -> list[list[Unit]]:
+def shares(units: Sequence[T], companies: Companies) -> list[Sequence[T]]:
     """The units in equal runs, one for each company."""
     count = len(units) if companies == "each" else min(companies, len(units))
     return [units[k * len(units) // count : (k + 1) * len(units) // count] for k in range(count)]
 
 
-def _deal(market: Market, kind: str, units: list[Unit], companies: Companies) -> list[Company]:
+def deal(
+    market: Market, kind: str, units: Sequence[Unit | Device], companies: Companies
+) -> list[Company]:
     """Competitive companies, numbered from 1, with equal shares of the units."""
     dealt = []
     for k, share in enumerate(shares(units, companies)):
         builder = Builder(len(market.hours))
-        for injection in add_units(builder, share, market.hours):
-            builder.add("delivery", market.goods_at(injection.node), injection.variable)
+        if plain := [unit for unit in share if isinstance(unit, Unit)]:
+            sell_units(builder, market, plain)
+        for device in share:
+            if not isinstance(device, Unit):
+                device(builder, market)
         dealt.append(builder.company(f"{kind}{k + 1}", kind))
     return dealt
 

@@ -36,7 +36,7 @@ def generators(case: Case, buses: Buses) -> list[Unit]:
     units = []
     for k, row in enumerate(rows.index.tolist()):
         numbers = costs.values[k, c.COST : c.COST + int(width[k])]
-        read = _piecewise if model[k] == _PIECEWISE else _polynomial
+        read = piecewise if model[k] == _PIECEWISE else polynomial
         try:
             if not np.isfinite(numbers).all():
                 raise ValueError("a cost is not finite")
@@ -72,7 +72,8 @@ def loads(buses: Buses, price_level: float | None, seed: int) -> list[Unit]:
     return units
 
 
-def _polynomial(coefficients: Floats, lower: float, upper: float) -> tuple[list[Block], float]:
+def polynomial(coefficients: Floats, lower: float, upper: float) -> tuple[list[Block], float]:
+    """One block and the constant cost, from coefficients with the highest power first."""
     quadratic, linear, constant = [0.0, 0.0, 0.0, *coefficients.tolist()][-3:]
     if coefficients[:-3].any():
         raise ValueError("costs above the second degree are not supported")
@@ -81,7 +82,7 @@ def _polynomial(coefficients: Floats, lower: float, upper: float) -> tuple[list[
     return [(lower, upper, linear, quadratic)], constant
 
 
-def _piecewise(points: Floats, lower: float, upper: float) -> tuple[list[Block], float]:
+def piecewise(points: Floats, lower: float, upper: float) -> tuple[list[Block], float]:
     """A block for each piece. The outer pieces extend to the unit's limits, as in MATPOWER."""
     output, cost = points[0::2], points[1::2]
     if len(output) < 2 or (np.diff(output) <= 0).any():

@@ -4,13 +4,8 @@ import codecs
 import re
 
 from tatonne.scenarios.matpower.m_file.refusal import Refusal
+from tatonne.scenarios.text import unicode_encoding
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 
@@ -27,7 +22,8 @@ def source_text(content: bytes) -> str:
 
 
 def _decode(content: bytes) -> str:
-    if encoding := _wide_encoding(content):
+    encoding = unicode_encoding(content)
+    if encoding and encoding != "utf-8":
         try:
             return content.decode(encoding)
         except UnicodeDecodeError:
@@ -38,15 +34,6 @@ def _decode(content: bytes) -> str:
     except UnicodeDecodeError:
         # Only comments and names hold letters beyond ASCII, so the code page changes no number.
         return content.decode("latin-1")
-
-
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    if content[1:4:2] == b"\0\0":
-        return "utf-16-le"
-    return "utf-16-be" if content[0:4:2] == b"\0\0" else None
 
 
 def _blank_block_comments(text: str) -> str:

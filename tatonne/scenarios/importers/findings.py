@@ -1,0 +1,48 @@
+"""Collects what an importer cannot represent, so that one error names it all."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+
+from tatonne.errors import InputError
+
+_MOST_CAUSES, _MOST_NAMES = 25, 5
+
+
+class Findings:
+    """Refusals, and notes on data that the tool's own optimisation gives no part."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self._refused: dict[tuple[str, str], list[object]] = defaultdict(list)
+        self._noted: list[str] = []
+
+    def refuse(self, component: str, elements: Iterable[object], cause: str) -> None:
+        """Refuse these elements, if there are any. The cause names the attribute."""
+        for element in elements:
+            self._refused[component, cause].append(element)
+
+    def note(self, component: str, elements: Iterable[object], remark: str) -> None:
+        """Warn of these elements, if there are any and the import succeeds."""
+        if elements := list(elements):
+            self._noted.append(_line(component, elements, remark))
+
+    def check(self) -> None:
+        """Raise if anything has been refused."""
+        lines = [_line(kind, names, cause) for (kind, cause), names in self._refused.items()]
+        if len(lines) > _MOST_CAUSES:
+            lines[_MOST_CAUSES:] = [f"and {len(lines) - _MOST_CAUSES} more"]
+        if lines:
+            raise InputError("\n  ".join([f"{self.source}: cannot be imported:", *lines]))
+
+    def close(self) -> None:
+        """Raise, or else log the notes."""
+        self.check()
+        for line in self._noted:
+            logging.getLogger("tatonne").warning("%s: %s", self.source, line)
+
+
+def _line(component: str, elements: list[object], text: str) -> str:
+    names = list(dict.fromkeys(repr(str(e)) if isinstance(e, str) else str(e) for e in elements))
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return f"{component} {', '.join(names[:_MOST_NAMES])}{more}: {text}"

@@ -1,0 +1,49 @@
+"""A PyPSA network as the market that `Network.optimize` solves."""
+
+from pathlib import Path
+from typing import Any
+
+from tatonne.coordinator.market import Market
+from tatonne.errors import InputError
+from tatonne.scenarios.importers.findings import Findings
+from tatonne.scenarios.importers.from_pypsa.attributes import check_attributes, check_horizon
+from tatonne.scenarios.importers.from_pypsa.elements import Model
+from tatonne.scenarios.importers.from_pypsa.grid import passive_lines
+from tatonne.scenarios.importers.from_pypsa.links import add_links
+from tatonne.scenarios.importers.from_pypsa.storage import add_storage
+from tatonne.scenarios.importers.from_pypsa.units import add_generators, add_loads
+from tatonne.scenarios.importers.imported import Assets, Imported, grid_of
+from tatonne.scenarios.importers.tools import using
+
+
+def read(path: Path) -> Imported:
+    """Import a netCDF file or a folder of CSV files."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file")
+    with (
+        using("pypsa", str(path)) as pypsa,
+        pypsa.option_context("general.allow_network_requests", False),
+    ):
+        network = pypsa.Network()
+        load = network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf
+        load(path.resolve())
+    return convert(network, path)
+
+
+def convert(network: Any, path: Path | None = None) -> Imported:
+    """Import a network, which is left as it is."""
+    name = path.resolve().stem if path else str(network.name or "PyPSA network")
+    findings = Findings(str(path or name))
+    if network.c["Bus"].static.empty:
+        raise InputError(f"{findings.source}: not a market, because it has no buses")
+    check_attributes(network, findings)
+    check_horizon(network, findings)
+    model, assets = Model(network, findings), Assets()
+    add_generators(assets, model)
+    add_loads(assets, model)
+    add_storage(assets, model)
+    grid = grid_of(passive_lines(model) + add_links(assets, model))
+    findings.close()
+    periods = tuple(map(str, network.snapshots))
+    market = Market(tuple(model.node), grid, periods=periods, hours=model.weights("objective"))
+    return Imported(name, market, assets)
