@@ -15,7 +15,7 @@ class Findings:
     def __init__(self, source: str) -> None:
         self.source = source
         self._refused: dict[tuple[str, str], list[object]] = defaultdict(list)
-        self._noted: list[str] = []
+        self._noted: dict[tuple[str, str], list[object]] = defaultdict(list)
 
     def refuse(self, component: str, elements: Iterable[object], cause: str) -> None:
         """Refuse these elements, if there are any. The cause names the attribute."""
@@ -24,8 +24,8 @@ class Findings:
 
     def note(self, component: str, elements: Iterable[object], remark: str) -> None:
         """Warn of these elements, if there are any and the import succeeds."""
-        if elements := list(elements):
-            self._noted.append(_line(component, elements, remark))
+        for element in elements:
+            self._noted[component, remark].append(element)
 
     def check(self) -> None:
         """Raise if anything has been refused."""
@@ -38,7 +38,8 @@ class Findings:
     def close(self) -> None:
         """Raise, or else log the notes."""
         self.check()
-        for line in self._noted:
+        for (kind, remark), names in self._noted.items():
+            line = _line(kind, names, remark)
             logging.getLogger("tatonne").warning("%s: %s", self.source, line)
 
 

@@ -10,7 +10,11 @@ from tatonne.scenarios.importers.from_pandapower.fixed import add_fixed
 from tatonne.scenarios.importers.from_pandapower.grid import lines, star_points
 from tatonne.scenarios.importers.from_pandapower.json_file import read_net
 from tatonne.scenarios.importers.from_pandapower.model import Model
-from tatonne.scenarios.importers.from_pandapower.units import add_controllable, add_dc_lines
+from tatonne.scenarios.importers.from_pandapower.units import (
+    add_controllable,
+    add_dc_lines,
+    limit_if_nothing_does,
+)
 from tatonne.scenarios.importers.imported import Assets, Imported, grid_of
 
 
@@ -30,6 +34,7 @@ def convert(net: Any, path: Path | None = None) -> Imported:
     add_fixed(assets, model)
     grid = grid_of(lines(model, stars) + add_dc_lines(assets, model, costs))
     findings.close()
+    limit_if_nothing_does(assets, grid)
     names = model.names["bus"], model.names["trafo3w"]
     nodes = [names[0][bus] for bus in model.node] + [f"{names[1][each]} star" for each in stars]
     return Imported(name, Market(tuple(nodes), grid), assets)

@@ -1,8 +1,12 @@
 """What a pandapower optimal power flow controls: generators, flexible loads and DC lines."""
 
+from dataclasses import replace
 from functools import partial
 from math import inf, isfinite, nan
 
+import numpy as np
+
+from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.market import Market
 from tatonne.scenarios.builder import Builder
 from tatonne.scenarios.importers.from_pandapower.costs import Costs
@@ -10,6 +14,8 @@ from tatonne.scenarios.importers.from_pandapower.model import Model
 from tatonne.scenarios.importers.imported import Assets, Line
 from tatonne.scenarios.matpower import columns as c
 from tatonne.scenarios.units import Unit, sell_units, steady
+
+_TERAWATT = 1e6
 
 
 def add_controllable(assets: Assets, model: Model, costs: Costs) -> None:
@@ -38,7 +44,7 @@ def add_controllable(assets: Assets, model: Model, costs: Costs) -> None:
 def add_dc_lines(assets: Assets, model: Model, costs: Costs) -> list[Line]:
     """Those with a cost become assets, and the others are returned for the grid.
 
-    pandapower holds sent = (1 + loss_percent / 100) · received + loss_mw.
+    pandapower holds sent = (1 + loss_percent / 100) · received + loss_mw · sn_mva.
     """
     lines, ends = [], model.net.gen.index[len(model.original.gen) :].to_numpy().reshape(-1, 2)
     for row, (receiver, sender) in zip(model.net.dcline.itertuples(), ends, strict=True):
@@ -50,23 +56,46 @@ def add_dc_lines(assets: Assets, model: Model, costs: Costs) -> list[Line]:
             continue
         start, end = model.node[row.from_bus], model.node[row.to_bus]
         factor, name = 1 + row.loss_percent / 100, model.names["dcline"][row.Index]
-        if not (factor > 0 and isfinite(factor + row.loss_mw)):
+        lost = row.loss_mw * model.net.sn_mva
+        if lost != row.loss_mw:
+            remark = "loss_mw is multiplied by the network's sn_mva, as in pandapower"
+            model.findings.note("dcline", [row.Index], remark)
+        if not (factor > 0 and isfinite(factor + lost)):
             refuse("loss_percent or loss_mw is out of range")
             continue
         put, got = _limits(model, "gen", sender), _limits(model, "gen", receiver)
-        lower = max(-put[1], factor * got[0] + row.loss_mw)
-        upper = min(-put[0], factor * got[1] + row.loss_mw)
+        lower = max(-put[1], factor * got[0] + lost)
+        upper = min(-put[0], factor * got[1] + lost)
         if lower > upper:
             refuse("no flow meets max_p_mw and the losses")
         elif costs.has("dcline", row.Index):
             blocks, constant = costs.blocks("dcline", row.Index, -upper, -lower)
             sending = Unit(f"{name} from", start, steady(blocks), constant=constant)
             receiving = Unit(f"{name} to", end, steady([(-inf, inf, costs.default, 0.0)]))
-            assets.link.append(partial(_add_ends, sending, receiving, factor, row.loss_mw))
+            assets.link.append(partial(_add_ends, sending, receiving, factor, lost))
         else:
-            loss, fixed_loss = 1 - 1 / factor, row.loss_mw / factor
+            loss, fixed_loss = 1 - 1 / factor, lost / factor
             lines.append(Line(name, start, end, nan, lower, upper, 0.0, loss, fixed_loss))
     return lines
+
+
+def limit_if_nothing_does(assets: Assets, grid: Grid) -> None:
+    """An interior-point search needs some bound to follow, and a bare feeder has none.
+
+    pandapower's own stand-in for a missing limit is so far off that it costs digits.
+    """
+    if assets.link:
+        return
+    owned = vars(assets).values()
+    blocks = [unit.blocks[:, :2, 0] for units in owned for unit in units]
+    limits = np.vstack([np.column_stack([grid.lower, grid.upper]), *blocks])
+    if np.isfinite(limits[limits[:, 0] < limits[:, 1]]).any():
+        return
+    for units in owned:
+        units[:] = [
+            replace(unit, blocks=np.nan_to_num(unit.blocks, posinf=_TERAWATT, neginf=-_TERAWATT))
+            for unit in units
+        ]
 
 
 def _add_ends(

@@ -42,7 +42,7 @@ def convert(network: Any, path: Path | None = None) -> Imported:
     add_generators(assets, model)
     add_loads(assets, model)
     add_storage(assets, model)
-    grid = grid_of(passive_lines(model) + add_links(assets, model))
+    grid = grid_of(passive_lines(assets, model) + add_links(assets, model))
     findings.close()
     periods = tuple(map(str, network.snapshots))
     market = Market(tuple(model.node), grid, periods=periods, hours=model.weights("objective"))

@@ -39,7 +39,7 @@ _NO_EFFECT = """name type carrier active x y unit location control q_set weight 
 _DESCRIPTIONS = ("Carrier", "LineType", "TransformerType", "Shape", "SubNetwork")
 # Physical data that `Network.optimize` leaves out, up to the version that has been compared.
 _LEFT_OUT, _COMPARED = ("phase_shift", "v_ang_min", "v_ang_max", "g"), (1, 2)
-_EXPANSION = "capacity expansion is not supported; Network.optimize.fix_optimal_capacities ends it"
+_EXPANSION = "capacity expansion is not supported; fix the capacities first"
 _REASONS = {
     "committable": "unit commitment is not supported",
     **{f"{size}_nom_extendable": _EXPANSION for size in "pse"},

@@ -32,12 +32,18 @@ class Model:
         self._names = named(*_UNITS, *_EITHER) | named(*_BRANCHES, *_EITHER)
         self._names |= {kind: links[kind] for kind in _EITHER}
 
+    def new_node(self, name: str) -> int:
+        """One more node, after the buses."""
+        while name in self.node:
+            name += "'"
+        return self.node.setdefault(name, len(self.node))
+
     def weights(self, purpose: str) -> Floats:
         """The snapshots' weightings: for the `objective`, `stores` or `generators`."""
         return self.network.snapshot_weightings[purpose].to_numpy(float, copy=True)
 
-    def elements(self, kind: str) -> Iterator["Element"]:
-        """The active elements of one kind of component."""
+    def elements(self, kind: str, *, active: bool = True) -> Iterator["Element"]:
+        """The active elements, or the others, of one kind of component."""
         if not self._names[kind]:
             return
         component, snapshots = self.network.c[kind], self.network.snapshots
@@ -48,7 +54,7 @@ class Model:
         defaults = component.defaults["default"].to_dict()
         rows = component.static.to_dict("index").items()
         for name, (key, static) in zip(self._names[kind], rows, strict=True):
-            if static["active"]:
+            if static["active"] == active:
                 series = {attribute: of[key] for attribute, of in varying.items() if key in of}
                 yield Element(self, kind, key, name, defaults | static | series)
 

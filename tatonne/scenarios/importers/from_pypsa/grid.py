@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from tatonne.numerics.arrays import Ints
 from tatonne.numerics.sparse import islands
 from tatonne.scenarios.importers.from_pypsa.elements import Model
-from tatonne.scenarios.importers.imported import Line
+from tatonne.scenarios.importers.from_pypsa.links import transfer
+from tatonne.scenarios.importers.imported import Assets, Line
 from tatonne.scenarios.importers.tools import using
 
 _TYPES = {"Line": "LineType", "Transformer": "TransformerType"}
 
 
-def passive_lines(model: Model) -> list[Line]:
+def passive_lines(assets: Assets, model: Model) -> list[Line]:
     """Flows follow reactance, or resistance where an island's first bus is not AC."""
     branches = [each for kind in _TYPES for each in model.elements(kind)]
     if not branches:
@@ -22,7 +24,8 @@ def passive_lines(model: Model) -> list[Line]:
     first = np.unique(island, return_index=True)[1]
     alternating = (model.network.c["Bus"].static["carrier"] == "AC").to_numpy()[first][island]
 
-    lines, derived = [], _derived(model)
+    copy = _completed(model)
+    lines, derived = [], {kind: copy.c[kind].static.to_dict("index") for kind in _TYPES}
     for each, (start, end) in zip(branches, ends.tolist(), strict=True):
         own, impedance = derived[each.kind][each.key], "x" if alternating[start] else "r"
         each.values["s_nom"] = own["s_nom"]  # a transformer's type sets it
@@ -32,14 +35,41 @@ def passive_lines(model: Model) -> list[Line]:
             each.refuse(f"{impedance} and {base} give no finite impedance")
         if (limit < 0).any():
             each.refuse("s_nom times s_max_pu is negative")
-        if (limit != limit[0]).any():
-            each.refuse("s_max_pu varies over the snapshots, and a line has one limit")
-        lines.append(Line(each.name, start, end, reactance, -limit[0], limit[0]))
+        if (limit == limit[0]).all():
+            lines.append(Line(each.name, start, end, reactance, -limit[0], limit[0]))
+            continue
+        # A line has one limit, so this one stops at a node of its own that has the far end's
+        # angle. From there a company carries the flow on, within each snapshot's limit.
+        gate = model.new_node(f"{each.name} rating")
+        lines.append(Line(each.name, start, gate, reactance, -np.inf, np.inf))
+        lines.append(Line(f"{each.name} rating", gate, end, 0.0, 0.0, 0.0))
+        assets.link.append(transfer(f"{each.name} rating", gate, end, limit))
+    return lines + _inactive_in_loops(model, copy, island)
+
+
+def _inactive_in_loops(model: Model, copy: Any, island: Ints) -> list[Line]:
+    """PyPSA may keep an inactive branch in its voltage law, which then ties the two angles."""
+    inactive = [each for kind in _TYPES for each in model.elements(kind, active=False)]
+    if not inactive:
+        return []
+    with using("pypsa", model.findings.source):
+        cycles = copy.cycle_matrix()
+    looped, lines = set(cycles.index[cycles.any(axis=1)]), []
+    cause = (
+        "active is False, but PyPSA still holds its two ends at one angle; remove it to end that"
+    )
+    for each in inactive:
+        if (each.kind, each.key) in looped:
+            start, end = each.node("bus0"), each.node("bus1")
+            if island[start] != island[end]:
+                each.refuse(cause)
+            model.findings.note(each.kind, [each.key], cause)
+            lines.append(Line(each.name, start, end, 0.0, 0.0, 0.0))
     return lines
 
 
-def _derived(model: Model) -> dict[str, Any]:
-    """Each branch's values after PyPSA has applied types and taps, which it does in place."""
+def _completed(model: Model) -> Any:
+    """A copy of the grid, to which PyPSA has applied types and taps."""
     original = model.network
     with using("pypsa", model.findings.source) as pypsa:
         copy = pypsa.Network(ignore_standard_types=True)
@@ -52,4 +82,4 @@ def _derived(model: Model) -> dict[str, Any]:
             model.findings.refuse(kind, table.index[unknown & table["active"]], cause)
             table.loc[unknown, "type"] = ""
         copy.calculate_dependent_values()
-    return {kind: copy.c[kind].static.to_dict("index") for kind in _TYPES}
+    return copy

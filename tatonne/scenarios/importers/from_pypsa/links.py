@@ -13,7 +13,7 @@ from tatonne.scenarios.builder import Builder
 from tatonne.scenarios.importers.from_pypsa.elements import Element, Model
 from tatonne.scenarios.importers.from_pypsa.units import Coupling, ramps
 from tatonne.scenarios.importers.imported import Assets, Line
-from tatonne.scenarios.units import Unit, add_units
+from tatonne.scenarios.units import Device, Unit, add_units
 
 
 class Port(NamedTuple):
@@ -40,6 +40,13 @@ def add_links(assets: Assets, model: Model) -> list[Line]:
             unit = Unit(each.name, ports[0].node, block[None])
             assets.link.append(partial(_add_link, unit, ports, couplings))
     return lines
+
+
+def transfer(name: str, start: int, end: int, limit: Floats) -> Device:
+    """A free and lossless link, with a limit in each snapshot that holds both ways."""
+    one, now = np.ones(len(limit)), np.arange(len(limit))
+    unit = Unit(name, start, np.array([[-limit, limit, 0 * one, 0 * one]]))
+    return partial(_add_link, unit, [Port(start, -one, now), Port(end, one, now)], [])
 
 
 def _ports(each: Element) -> list[Port]:
