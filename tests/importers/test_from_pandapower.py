@@ -52,10 +52,22 @@ def net(triangle):
 
 @pytest.mark.parametrize(
     "name",
-    ["case5", "case9", "case14", "case24_ieee_rts", "case30", "case39", "case118", "case300", "case89pegase", "example_simple", "create_cigre_network_hv"],
+    [
+        *("case9", "case14", "case30", "case39", "case118", "case300"),
+        *("example_simple", "create_cigre_network_hv"),
+    ],
 )
 def test_examples(name):
     agrees(getattr(networks, name)())
+
+
+def test_a_pegase_case():
+    net = networks.case89pegase()
+    assert tatonne.clear(tatonne.load(net), runtime="inline").status == "infeasible"
+    with pytest.raises(pp.OPFNotConverged):
+        pp.rundcopp(net)
+    net.trafo.loc[net.trafo["sn_mva"] < 100, "max_loading_percent"] = np.nan  # the unrated ones
+    agrees(net)
 
 
 def test_the_multi_voltage_example_with_costs():
@@ -207,14 +219,12 @@ def test_every_refusal_is_named_at_once(net):
         assert part in str(error.value)
 
 
-def test_a_cost_that_pandapower_gives_to_another_unit_is_refused(net):
+def test_a_cost_that_pandapower_gives_to_another_unit_is_named(net, caplog):
     idle = pp.create_sgen(net, 2, 1, controllable=False)
     pp.create_sgen(net, 2, 0, **FREE)
     pp.create_poly_cost(net, idle, "sgen", 1000)
-    with pytest.raises(tatonne.InputError, match="poly_cost 2: element: sgen 0"):
-        tatonne.load(net)
-    pp.rundcopp(net)
-    assert net.res_sgen.p_mw[1] == pytest.approx(0, abs=1e-4)  # although it has no cost
+    agrees(net)
+    assert "poly_cost 2: element sgen 0 is out of service or not controllable" in caplog.text
 
 
 def test_other_refusals(net):

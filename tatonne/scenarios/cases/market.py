@@ -43,7 +43,7 @@ def case_scenario(
     return assemble(case.name, market, companies)
 
 
-def shares(units: Sequence[T], companies: Companies) -> list[Sequence[T]]:
+def shares(units: list[T], companies: Companies) -> list[list[T]]:
     """The units in equal runs, one for each company."""
     count = len(units) if companies == "each" else min(companies, len(units))
     return [units[k * len(units) // count : (k + 1) * len(units) // count] for k in range(count)]
@@ -54,7 +54,7 @@ def deal(
 ) -> list[Company]:
     """Competitive companies, numbered from 1, with equal shares of the units."""
     dealt = []
-    for k, share in enumerate(shares(units, companies)):
+    for k, share in enumerate(shares(list(units), companies)):
         builder = Builder(len(market.hours))
         if plain := [unit for unit in share if isinstance(unit, Unit)]:
             sell_units(builder, market, plain)

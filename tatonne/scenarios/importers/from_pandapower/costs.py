@@ -35,7 +35,8 @@ class Costs:
                     cause = f"{row.et} {row.element} has another cost"
                     self._findings.refuse(table, [row.Index], cause)
                 self._rows[row.et, row.element] = table, row
-        self._refuse_stray(model)
+        self._follow_stray(model)
+        self._check_dc_lines(model)
 
     def has(self, kind: str, index: int) -> bool:
         """Whether the element's output is charged for."""
@@ -49,7 +50,7 @@ class Costs:
             table, row = self._rows[kind, index]
             read = self._pieces if table == "pwl_cost" else self._polynomial
             try:
-                return read(row, -1 if kind in _CONSUMERS else 1, lower, upper)
+                return read(row, -1 if row.et in _CONSUMERS else 1, lower, upper)
             except ValueError as error:
                 hint = f" (pandapower negates the costs of a {kind})" * (kind in _CONSUMERS)
                 self._findings.refuse(kind, [index], f"{table} {row.Index}: {error}{hint}")
@@ -86,22 +87,38 @@ class Costs:
         except ValueError as error:
             raise ValueError(f"points: {error}") from None
 
-    def _refuse_stray(self, model: Model) -> None:
-        """pandapower looks an idle element up as −1, which hands its cost to the last generator."""
-        last, stray = len(model.case["gen"]) - 1, None
-        for (kind, index), (table, row) in self._rows.items():
-            key = kind if kind in ("ext_grid", "gen") else f"{kind}_controllable"
-            if kind == "dcline" and index in model.net.dcline.index:
-                key = "gen"
-                index = len(model.original.gen) + 2 * model.net.dcline.index.get_loc(index) + 1
-            lookup = model.lookups.get(key)
-            if lookup is not None and 0 <= index < len(lookup) and lookup[index] in (-1, last):
-                stray = (table, row) if lookup[index] < 0 else None
-        if stray:
-            table, row = stray
+    def _check_dc_lines(self, model: Model) -> None:
+        """pandapower places a DC line's cost by counting gens, as if their index had no gaps."""
+        gens = model.original.gen.index
+        if len(gens) and gens.max() != len(gens) - 1:
             self._findings.refuse(
-                table,
-                [row.Index],
-                f"element: {row.et} {row.element} is out of service or not controllable, and "
-                "pandapower would charge its cost to another unit; drop this row",
+                "dcline",
+                [index for kind, index in self._rows if kind == "dcline"],
+                "pandapower misplaces its cost while the index of gen has gaps; renumber that",
             )
+
+    def _follow_stray(self, model: Model) -> None:
+        """pandapower looks an idle element up as −1, which hands its cost to the last generator."""
+        last = len(model.case["gen"]) - 1
+        charged = [key for key in self._rows if _position(model, *key) in (-1, last)]
+        if not charged or _position(model, *charged[-1]) == last:
+            return
+        table, row = self._rows[charged[-1]]
+        cause = f"element {row.et} {row.element} is out of service or not controllable"
+        elements = ((kind, i) for kind in _GENERATORS + _CONSUMERS for i in model.names[kind])
+        if heir := next((each for each in elements if _position(model, *each) == last), None):
+            self._rows[heir] = table, row
+            remark = f"{cause}, so its cost goes to {heir[0]} {heir[1]}, as in pandapower"
+            self._findings.note(table, [row.Index], f"{remark}; drop the row to end that")
+        else:
+            self._findings.refuse(table, [row.Index], f"{cause}; drop the row")
+
+
+def _position(model: Model, kind: str, index: int) -> int | None:
+    """The generator of the reduction that pandapower charges for this element."""
+    key = kind if kind in ("ext_grid", "gen") else f"{kind}_controllable"
+    if kind == "dcline" and index in model.net.dcline.index:
+        ends = model.net.gen.index[len(model.original.gen) :]
+        key, index = "gen", ends[2 * model.net.dcline.index.get_loc(index) + 1]
+    lookup = model.lookups.get(key)
+    return int(lookup[int(index)]) if lookup is not None and 0 <= index < len(lookup) else None

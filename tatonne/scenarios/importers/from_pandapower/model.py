@@ -109,6 +109,7 @@ def _names(net: Any) -> dict[str, dict[int, str]]:
         usable = len(set(given) - {""}) == len(net[key])
         return given if usable else [f"{prefix}{index}" for index in net[key].index]
 
-    names = distinct({key: of(key, f"{key} ") for key in (*UNITS, *BRANCHES)})
+    names = distinct({key: of(key, f"{key} ") for key in UNITS})
+    names |= distinct({key: of(key, f"{key} ") for key in BRANCHES})
     names["bus"] = of("bus", "")
     return {key: dict(zip(net[key].index, each, strict=True)) for key, each in names.items()}

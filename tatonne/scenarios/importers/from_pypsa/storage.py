@@ -41,7 +41,8 @@ class Reservoir:
 
     def __call__(self, builder: Builder, market: Market) -> None:
         hours, given = market.hours, ~np.isnan(self.net_power)
-        level = builder.variables(*self.limits, self.holding_cost * hours, derived=True)
+        least, most = self.limits
+        level = builder.variables(least, most, self.holding_cost * hours, derived=True)
         balance, net = builder.equalities(self.added), builder.equalities(self.net_power[given])
         builder.add("equality", balance, level)
         builder.add("equality", balance, np.roll(level, 1), -self.kept)
