@@ -5,6 +5,7 @@ import json
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tatonne
@@ -126,6 +127,14 @@ def given_powers(net):
     pp.create_poly_cost(net, pp.create_gen(net, 2, 4, scaling=2, controllable=False), "gen", 90)
 
 
+def step_tables(net):
+    pp.create_shunt(
+        net, 2, 1, p_mw=1, step=2, max_step=2, step_dependency_table=True, id_characteristic_table=0
+    )
+    steps = {"id_characteristic": 0, "step": [1, 2], "q_mvar": 1.0, "p_mw": [1.0, 5.0]}
+    net["shunt_characteristic_table"] = pd.DataFrame(steps)
+
+
 def flexible(net):
     pp.create_poly_cost(net, pp.create_sgen(net, 2, 0, **FREE), "sgen", 35, cp2_eur_per_mw2=1)
     load = pp.create_load(net, 2, 0, **FREE)
@@ -175,6 +184,7 @@ def second_island(net):
     [
         *(transformers, three_windings, switches, out_of_service, given_powers, flexible, pieces),
         *(dc_line, dc_line_backwards, dc_line_with_a_cost, no_costs, impedance, second_island),
+        step_tables,
     ],
 )
 def test_features(net, change):

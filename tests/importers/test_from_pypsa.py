@@ -22,7 +22,7 @@ def over_time(*values):
 
 def agrees(network):
     result = tatonne.clear(tatonne.load(network), runtime="inline")
-    assert network.optimize(log_to_console=False, progress=False) == ("ok", "optimal")
+    assert network.optimize(log_to_console=False, io_api="direct") == ("ok", "optimal")
     assert result.status == "converged"
     assert result.cost == pytest.approx(network.objective, rel=1e-6)
     return result
