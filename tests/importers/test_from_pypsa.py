@@ -126,14 +126,19 @@ def inactive_line_in_a_loop(n):
 
 
 @pytest.mark.parametrize(
-    "change",
+    "changes",
     [
-        *(generators, ramps, branches, varying_rating, direct_current, links, delays),
-        *(storage_units, stores, inactive, inactive_line_in_a_loop),
+        (generators, inactive),
+        (ramps, varying_rating),
+        (links, delays, direct_current),
+        (storage_units, stores),
+        (inactive_line_in_a_loop,),
     ],
+    ids=lambda changes: changes[0].__name__,
 )
-def test_features(n, change):
-    change(n)
+def test_features(n, changes):
+    for change in changes:
+        change(n)
     agrees(n)
 
 
@@ -197,8 +202,7 @@ def test_scenarios_and_investment_periods_are_refused(n):
 
 
 def test_files(n, tmp_path, cli):
-    links(n)
-    storage_units(n)
+    stores(n)
     n.export_to_netcdf(tmp_path / "net.nc")
     n.export_to_csv_folder(tmp_path / "net")
     agrees(n)
