@@ -1,5 +1,6 @@
 """Markets with no room inside some bound, no single price, or very uneven numbers."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import clear, prices, tables, tiny_case
@@ -84,3 +85,12 @@ def test_next_to_no_reactance(reactance, method):
     case = tables("case9")
     case["branch"][1, c.BR_X] = reactance
     assert prices(clear(case, method)) == pytest.approx([24.04419] * 9, abs=1e-3)
+
+
+@pytest.mark.parametrize("quadratic", [0, 0.1])
+def test_a_market_without_any_bound(quadratic):
+    result = clear(
+        tatonne.load(tiny_case([0, 50], [(1, -np.inf, np.inf, 10, quadratic)], [(1, 2, 0.1, 0)]))
+    )
+    assert result.status == "converged"
+    assert prices(result) == pytest.approx([10 + 100 * quadratic] * 2)

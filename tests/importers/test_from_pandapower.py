@@ -268,3 +268,17 @@ def test_a_file_cannot_import_a_module(net, tmp_path, monkeypatch):
     (tmp_path / "net.json").write_text(json.dumps(document))
     assert clear(tmp_path / "net.json").cost == pytest.approx(clear(net).cost)
     assert "planted" not in sys.modules
+
+
+def test_a_feeder_of_many_small_loads():
+    net = networks.create_kerber_vorstadtnetz_kabel_1()
+    pp.create_poly_cost(net, 0, "ext_grid", cp1_eur_per_mw=30)
+    result = clear(net)
+    pp.rundcopp(net)
+    assert result.cost == pytest.approx(net.res_cost, rel=1e-7)
+
+
+def test_an_unbounded_market_gets_no_limits_that_would_bind():
+    net = networks.example_simple()
+    pp.create_poly_cost(net, 0, "ext_grid", cp1_eur_per_mw=30)
+    assert tatonne.clear(tatonne.load(net), runtime="inline").status == "stalled"

@@ -21,6 +21,7 @@ from tatonne.protocol import messages as m
 _ATTEMPTS = ((1e5, False), (1e9, False), (1e11, True))
 _RUNAWAY_PRICE = 1e12
 _GIVE = 3e-3  # of the tolerance
+_NO_TRADE = 1e-6
 _RESIDUAL_WEIGHT = 20  # smoothing that falls before the cut steps are made up leads to chaos
 
 
@@ -123,7 +124,8 @@ class _Gauge:
             1e-2 * largest(((price - self._price) / self._price_size)[self._at_nodes]),
         )
         gap = distance / turnover(price, volume)
-        overdone = self._error < 1e-6 * self._tolerance  # and yet the final check has not passed
+        # The final check has not passed. Without any bounds there is no gap to have overdone.
+        overdone = self._error < 1e-6 * self._tolerance and distance > 0
         self._price, self._volume = price, volume
         self._error = float(np.clip(movement, 1e3 * gap, 1e7 * gap))
 
@@ -140,5 +142,6 @@ class _Gauge:
         level. Without it the price would grow without bound.
         """
         typical = self._volume[self._at_nodes].mean()  # free links may carry any flow in circles
-        slope = _GIVE * self._tolerance * max(float(typical), 1.0) / self._price_size
+        typical = typical if typical > _NO_TRADE else 1.0
+        slope = _GIVE * self._tolerance * typical / self._price_size
         return np.where(self._at_nodes, slope, 0.0)

@@ -80,7 +80,7 @@ def add_dc_lines(assets: Assets, model: Model, costs: Costs) -> list[Line]:
 
 
 def limit_if_nothing_does(assets: Assets, grid: Grid) -> None:
-    """An interior-point search needs some bound to follow, and a bare feeder has none.
+    """Without any bound, units whose costs tie may end at huge outputs that cancel.
 
     pandapower's own stand-in for a missing limit is so far off that it costs digits.
     """
@@ -90,6 +90,11 @@ def limit_if_nothing_does(assets: Assets, grid: Grid) -> None:
     blocks = [unit.blocks[:, :2, 0] for units in owned for unit in units]
     limits = np.vstack([np.column_stack([grid.lower, grid.upper]), *blocks])
     if np.isfinite(limits[limits[:, 0] < limits[:, 1]]).any():
+        return
+    costs = {
+        tuple(b[2:, 0]) for units in owned for u in units for b in u.blocks if b[0, 0] < b[1, 0]
+    }
+    if len(costs) > 1:  # then a limit could bind, and would be a guess
         return
     for units in owned:
         units[:] = [
