@@ -7,7 +7,7 @@ from typing import Any
 from common import header, row
 
 import tatonne
-from tatonne.coordinator.methods.dantzig_wolfe import method
+from tatonne.coordinator.methods.dantzig_wolfe import decomposition
 from tatonne.experiments.central import solve_centrally
 
 # Tables 1 and 2 of Çelebi and Fuller: iterations, and seconds in the master problem.
@@ -24,7 +24,7 @@ OTHERS = {"Standard form": {"form": "standard"}, "Firms kept whole": {"split_abo
 
 
 def main() -> None:
-    solve, spent = method.solve_master, [0.0]
+    solve, spent = decomposition.solve_master, [0.0]
 
     def timed(*arguments: Any) -> Any:
         started = time.perf_counter()
@@ -32,7 +32,7 @@ def main() -> None:
         spent[0] += time.perf_counter() - started
         return found
 
-    method.solve_master = timed
+    decomposition.solve_master = timed
     header("Scenario", "Master", "Iterations", "Master (s)", "× central", "Price error", "Paper")
     for name in ("tou66", "tou66-cournot", "tou66-uncongested", "tou66-cournot-uncongested"):
         scenario = tatonne.load(name)

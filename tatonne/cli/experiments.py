@@ -30,7 +30,7 @@ def audit(
     as_json: Json = False,
     out: Out = None,
 ) -> None:
-    """Estimate costs and capacities from what an observer saw, and score the estimates."""
+    """Measure what an observer can learn of costs and capacities."""
     from tatonne.clearing import TranscriptOnly
     from tatonne.protocol.transcript import FILE_NAME, Transcript
     from tatonne.report import saving
@@ -83,7 +83,7 @@ def compare(
     as_json: Json = False,
     out: Out = None,
 ) -> None:
-    """Run the methods side by side: rounds, bytes, time, and error against a central solve."""
+    """Run the methods side by side, or one settlement and two."""
     from tatonne.report import saving
 
     loaded = tatonne.load(scenario, **loading)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from tatonne.experiments.agreement import Agreement
 
 ScenarioName = Annotated[
-    str, Argument(help="A name from `tatonne list`, a scenario folder, or a .m or .mat file.")
+    str, Argument(help="A name from `tatonne list`, a folder, or a .m, .mat, .json or .nc file.")
 ]
 
 
@@ -35,7 +35,7 @@ def run(
         Path | None, Option(metavar="DIR", help="Write the transcript, JSON, CSV and report.html.")
     ] = None,
 ) -> None:
-    """Clear a market, and print its prices, dispatch, congestion and traffic."""
+    """Clear a market, and print its prices and dispatch."""
     loaded = tatonne.load(scenario, **loading)
     distorted = any(running.get(name) for name in ("noise", "quantise", "misreport"))
     with rounds_line() as on_progress:

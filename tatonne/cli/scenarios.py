@@ -28,7 +28,7 @@ def init(
 
 
 def validate(scenario: Annotated[str, Argument(help="A scenario's folder, or a case.")]) -> None:
-    """Check a scenario without running it, and report all of its problems."""
+    """Report all of a scenario's problems, without running it."""
     loaded = tatonne.load(scenario)
     market = loaded.market
     counts = {
@@ -55,7 +55,7 @@ def split(
         ),
     ] = None,
 ) -> None:
-    """Write one public folder, and one private folder for each participant."""
+    """Write a public folder, and a private one for each company."""
     from tatonne.scenarios.split import SITES_FILE, write_split
 
     loaded = tatonne.load(scenario, **loading)

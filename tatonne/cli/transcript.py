@@ -19,7 +19,7 @@ def transcript(
     limit: Annotated[int, Option(metavar="N", min=0, help="The most to list as text.")] = 40,
     as_json: Json = False,
 ) -> None:
-    """List a run's messages, with each participant's rounds, messages and bytes."""
+    """List a run's messages, and each participant's traffic."""
     from rich.console import Console
 
     from tatonne.protocol.transcript import Transcript

@@ -4,8 +4,6 @@ Appendix B of Çelebi and Fuller, "Master problem approximations in Dantzig–Wo
 variational inequality problems with applications to two energy market models".
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from tatonne.numerics.arrays import Floats, Ints
@@ -68,18 +66,9 @@ def region(curves: Curves, public: Public, own: Holdings) -> Company:
             has_demand = np.isin(each.node, curves.node)
             goods = market.goods_at(each.node[has_demand])
             builder.add("delivery", goods, each.variable[has_demand], each.sign)
-        sales = Injection(
-            curves.node[sold],
-            _add_sales(
-                builder,
-                curves,
-                public,
-                sold,
-                firm.conduct,
-                np.where(np.isin(curves.node[sold], buys_at), -np.inf, 0.0),
-            ),
-        )
-        add_balance(builder, [*injections, replace(sales, sign=-1.0)])
+        least = np.where(np.isin(curves.node[sold], buys_at), -np.inf, 0.0)
+        sales = _add_sales(builder, curves, public, sold, firm.conduct, least)
+        add_balance(builder, [*injections, Injection(curves.node[sold], sales, -1.0)])
     elif plant or firm.conduct:
         raise Unbuildable(f"{firm.place}: {firm.name} has no site from which routes lead to demand")
     return builder.company(firm.name, firm.kind)
