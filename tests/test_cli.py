@@ -135,3 +135,10 @@ def test_a_run_with_states_has_a_transcript_and_an_audit(cli, tmp_path):
     cli("run", "belgium53-2firms", "--settlements", 1, "--runtime", "inline", "--out", tmp_path)
     assert "by_state=[[" in cli("transcript", tmp_path, "--kind", "Disclosure").out
     assert " state " in cli("audit", tmp_path).out
+
+
+@pytest.mark.parametrize(("sample", "kind"), [("forward-game", "Answers"), ("proposals", "Mix")])
+def test_saved_transcripts_keep_opening(cli, sample, kind):
+    end = cli("transcript", DATA / "formats" / f"transcript-1-{sample}.msgpack", "--json")
+    assert (end.code, end.err) == (0, "")
+    assert f'"{kind}"' in end.out

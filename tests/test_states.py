@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import clear, prices
+from support import DATA, clear, prices
 
 import tatonne
 from tatonne.scenarios.builtin import BUILT_IN
@@ -127,3 +127,9 @@ def test_faults_are_named(tmp_path, file, text, cause):
     with pytest.raises(tatonne.InputError, match=f"{file}.csv") as error:
         tatonne.load(tmp_path)
     assert cause in str(error.value)
+
+
+def test_a_saved_split_with_states_and_forwards_keeps_its_prices():
+    expected = np.loadtxt(DATA / "formats" / "scenario-2-two-settlements" / "expected-prices.txt")
+    result = clear(DATA / "formats" / "split-1-two-settlements" / "public")
+    assert prices(result) == pytest.approx(expected, abs=1e-4)
