@@ -133,10 +133,8 @@ class Pieces:
         ]
         total = Replies(market.listings, market.goods, responses)
         lines = spot.piece.lines.at(spot.length, flips[-1])
-        point, stiffness = (
-            replace(spot.point, shadow_price=lines.margin),
-            _BINDING * np.abs(lines.side),
-        )
+        point = replace(spot.point, shadow_price=lines.margin)
+        stiffness = _BINDING * np.abs(lines.side)
         lag = (network.flows(point) - lines.value) * (drive is None)
         system, origin = (self._whole, point) if drive is None else (self._rates, network.at_rest())
         try:
@@ -153,13 +151,5 @@ class Pieces:
         rooms = yield [(k, m.Heading(number, change.price, noise)) for k in everyone]
         ray = lines.ray(lag + flow_rate, change.shadow_price, noise)
         lengths = np.array([*(each.length for each in rooms), ray.length])
-        positions = spot.positions
-        return Piece(
-            number,
-            point,
-            change,
-            ray,
-            positions,
-            0 * positions if drive is None else drive,
-            lengths,
-        )
+        moving = np.zeros(len(everyone)) if drive is None else drive
+        return Piece(number, point, change, ray, spot.positions, moving, lengths)
