@@ -47,12 +47,15 @@ class GeneralParticipant(Participant):
         """The best response, with a penalty on leaving the present supply."""
         problem = self.problem
         # Damped steps take the small terms of pumping as they stand: exact at a fixed point.
-        lagged = problem.asymmetry * (bool(penalty) and problem.surcharged)
+        lags = bool(penalty) and problem.surcharged
         if not self._solver or self._solver[0] != penalty:
             damping = penalty * (problem.delivery.T @ problem.delivery)
-            curvature, skew = problem.curvature - lagged + damping, problem.asymmetry - lagged
-            self._solver = (penalty, Solver(curvature - skew, problem.equality, skew))
-        linear = problem.linear - problem.earning @ price + lagged @ self.x
+            hessian = problem.curvature - problem.asymmetry + damping
+            solver = Solver(hessian, problem.equality, None if lags else problem.asymmetry)
+            self._solver = (penalty, solver)
+        linear = problem.linear - problem.earning @ price
+        if lags:
+            linear += problem.asymmetry @ self.x
         if penalty:
             linear -= penalty * ((problem.delivery @ self.x) @ problem.delivery)
         lower, upper = bounds or (problem.lower, problem.upper)

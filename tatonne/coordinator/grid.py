@@ -7,7 +7,7 @@ from scipy.sparse import diags_array, eye_array, hstack, vstack
 
 from tatonne.coordinator.network import Network
 from tatonne.numerics.arrays import Floats, Ints
-from tatonne.numerics.sparse import islands, selection
+from tatonne.numerics.sparse import first_of_each_island, selection
 from tatonne.protocol.fields import Bounds, Indices, Numbers, Record, Vector
 
 _SHORT = 1e-4  # of the median reactance
@@ -85,4 +85,4 @@ class Grid(Record):
     def reference_nodes(self, nodes: int) -> Ints:
         """The nodes whose angle is zero: the first of each island of the voltage law."""
         joined = ~np.isnan(self.reactance)
-        return np.unique(islands(self.start[joined], self.end[joined], nodes), return_index=True)[1]
+        return first_of_each_island(self.start[joined], self.end[joined], nodes)

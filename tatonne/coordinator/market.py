@@ -11,7 +11,7 @@ from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.network import Network
 from tatonne.coordinator.terms import Blocks, Forward, Links, SinglePrice, State, Zones
 from tatonne.numerics.arrays import Floats, Ints, no_indices, sum_by
-from tatonne.numerics.sparse import islands
+from tatonne.numerics.sparse import first_of_each_island
 from tatonne.protocol.fields import Indices, Record, Table, Vector
 
 
@@ -107,13 +107,12 @@ class Market(Record):
         """How many flows of a state's network are the hub's or the blocks', after the lines'."""
         if self.single_price:
             return len(self.periods)
-        return len(self.blocks.names) * len(self.first_nodes)
+        return len(self.blocks.names) * len(self.first_nodes) if self.blocks.names else 0
 
     @property
     def first_nodes(self) -> Ints:
         """The first node of each island of the grid."""
-        island = islands(self.grid.start, self.grid.end, len(self.nodes))
-        return np.unique(island, return_index=True)[1]
+        return first_of_each_island(self.grid.start, self.grid.end, len(self.nodes))
 
     @property
     def unit(self) -> str:

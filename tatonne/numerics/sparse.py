@@ -19,6 +19,11 @@ def islands(start: Ints, end: Ints, nodes: int) -> Ints:
     return connected_components(graph, directed=False)[1]
 
 
+def first_of_each_island(start: Ints, end: Ints, nodes: int) -> Ints:
+    """The lowest node of each of the `islands`, in their order."""
+    return np.unique(islands(start, end, nodes), return_index=True)[1]
+
+
 def linked(*matrices: SparseMatrix) -> Ints:
     """A number for each column, from 0 up, shared by the columns that any row joins."""
     rows, columns = (whole := vstack(matrices)).shape
