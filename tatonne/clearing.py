@@ -129,7 +129,8 @@ def clear(
         max_history_prices: The most rows of `Result.price_history`. Default 200,000.
         disclosure: With False, nobody is asked for its costs after the clearing. Default True.
         secure_aggregation: Mask the replies, so that only their sums can be read.
-        sealed: Clear in secret shares among three clerks, so that costs stay private.
+        sealed: Clear in secret shares among three clerks, which hides the replies from a
+            coordinator that follows the protocol.
         noise: Differential privacy, as in {"epsilon": 100, "bound": 80}.
         quantity_only: Send no sensitivities.
         quantise: Round quantities to multiples of this.

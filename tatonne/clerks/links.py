@@ -5,6 +5,7 @@ none, and accepts only the certificates of the other two.
 """
 
 import asyncio
+import secrets
 import socket
 import sys
 import tempfile
@@ -22,6 +23,19 @@ SECURITY = 40  # bits of statistical security, of MPyC's masks and of ours
 _OPTIONS = ("--no-log", "--no-uvloop", "--mix32-64bit", "--no-prss", "-K", str(SECURITY), "-M", "3")
 
 
+async def _zero_test(mpc: Any, values: Any) -> Any:
+    """Open whether each secret value is zero, as each comparison does, and nothing else about it.
+
+    This replaces MPyC's `np_is_zero_public`. Both open the value times a random number. MPyC opens
+    that product as it stands, as a polynomial of degree 2, which one clerk can factor to find the
+    value. Here it is first shared anew, with degree 1.
+    """
+    field = values.sectype.field
+    own = field.array([secrets.randbelow(field.order) for _ in range(values.size)])
+    first, second, third = mpc.input(type(values)(own.reshape(values.shape)))
+    return await mpc.output(values * (first + second + third), raw=True) == 0
+
+
 class Links:
     """MPyC keeps one runtime in a process, so each clerk needs a process of its own."""
 
@@ -33,6 +47,7 @@ class Links:
             self.mpc: Any = import_module("mpyc.runtime").mpc
         finally:
             sys.argv = argv
+        self.mpc.np_is_zero_public = partial(_zero_test, self.mpc)
         self._number, self._exchanger = number, import_module("mpyc.asyncoro").MessageExchanger
         for peer in self.mpc.parties:
             peer.protocol = self.loop.create_future() if peer.pid == number else None

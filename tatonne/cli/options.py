@@ -194,7 +194,12 @@ def conducting(
         bool, Option("--secure-aggregation", help="Mask replies, so that only sums can be read.")
     ] = False,
     sealed: Annotated[
-        bool, Option("--sealed", help="Clear in secret shares, so that costs stay private.")
+        bool,
+        Option(
+            "--sealed",
+            help="Clear in secret shares. This hides the replies from an honest coordinator only, "
+            "and each run's prices still give away some costs (16% on case118).",
+        ),
     ] = False,
     noise: Annotated[
         str | None,

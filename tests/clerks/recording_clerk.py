@@ -26,7 +26,8 @@ def connect_and_record(links, peers):
 
         def write(done):
             values = [] if done.result() is None else done.result().value.ravel().tolist()
-            file.write(json.dumps([what, [hex(each) for each in values]]) + "\n")
+            degree = options.get("threshold", 1)
+            file.write(json.dumps([what, degree, [hex(each) for each in values]]) + "\n")
 
         opened.add_done_callback(write)
         return opened

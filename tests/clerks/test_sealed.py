@@ -32,7 +32,9 @@ def recorded(tmp_path_factory):
         result = clear(CONGESTED, sealed=True, out=folder / "run")
     for number in range(3):
         seen.append(defaultdict(list))
-        for what, values in map(json.loads, (folder / f"{number}.jsonl").read_text().splitlines()):
+        for line in (folder / f"{number}.jsonl").read_text().splitlines():
+            what, degree, values = json.loads(line)
+            assert degree == 1 or what == "masked", "three shares of a product show its factors"
             seen[-1][what].append(np.array([int(each, 16) for each in values], object))
     return result, read_rounds(Transcript(folder / "run"))[1], seen, folder / "run"
 
