@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pypower.api import ppoption, runopf, runpf
+from scipy.io import savemat
 from support import DATA, clear, fixed_secrets, prices, refusal, tables
 
 import tatonne
@@ -88,7 +89,20 @@ def taps_and_shunts():
     return case
 
 
-@pytest.mark.parametrize("make", [low_voltage, high_voltage, full_line, taps_and_shunts])
+def parallel_circuits():
+    """The second circuit of the first branch is full. Another runs backwards through a tap."""
+    case = with_units((30, 2, 0.5, 35))
+    case["branch"][5, 8] = 0.98
+    more = case["branch"][[0, 5]].copy()
+    more[0, [2, 5]] = 3 * more[0, 2], 1.0
+    more[1, [0, 1, 4, 8]] = 7, 6, 0.002, 1 / 0.98
+    case["branch"] = np.vstack([case["branch"], more])
+    return case
+
+
+@pytest.mark.parametrize(
+    "make", [low_voltage, high_voltage, full_line, taps_and_shunts, parallel_circuits]
+)
 def test_binding_limits_agree_with_an_ac_opf(make):
     case, result = make(), alone(make())
     rated = case["branch"].copy()
@@ -99,6 +113,55 @@ def test_binding_limits_agree_with_an_ac_opf(make):
     assert result.cost == pytest.approx(peer["f"], rel=1e-5)
     assert by_bus(result, "price", range(1, 34)) == pytest.approx(peer["bus"][:, 13], abs=5e-3)
     assert_is_a_power_flow(case, result)
+
+
+def with_reactive_costs(*rows):
+    """Two buses without losses, and 3 MW and 2 MVAr of load. The root has a second generator."""
+    case = with_units((1, 1, 0, 5), (2, 0, 5, 0))
+    case["bus"], case["branch"] = case["bus"][:2], case["branch"][:1]
+    case["bus"][1, 2:4], case["branch"][0, 2:4] = (3, 2), 0
+    case["gencost"] = np.vstack([np.pad(case["gencost"], [(0, 0), (0, 1)]), *rows])
+    return case
+
+
+def test_reactive_costs_and_a_second_generator_at_the_root(tmp_path):
+    """The unit gives Q = 1.5 MVAr, at which its marginal cost 4 Q + 1 is the root's, 2 Q + 6."""
+    case = with_reactive_costs(
+        *([2, 0, 0, 3, *each, 0] for each in [(1, 6, 0), (0, 0, 0), (2, 1, 7)])
+    )
+    right = 20 * 2 + 5 * 1 + (0.5**2 + 6 * 0.5) + (2 * 1.5**2 + 1.5 + 7)
+    assert alone(case).cost == pytest.approx(right)
+    savemat(tmp_path / "own.mat", {"mpc": case | {"version": "2"}})
+    frames = {
+        "periods": {"period": ["long"], "hours": 3},
+        "nodes": {"node": ["t"]},
+        "participants": {"name": ["G", "D"], "kind": ["genco", "dso"]},
+        "generators": {
+            "unit": ["g"],
+            "owner": "G",
+            "node": "t",
+            "max_output": 9,
+            "linear_cost": 20,
+        },
+        "feeders": {"feeder": ["f"], "owner": "D", "node": "t", "case": str(tmp_path / "own.mat")},
+    }
+    frames = {name: pd.DataFrame(columns) for name, columns in frames.items()}
+    scenario = tatonne.from_tables("grid", format_version=3, **frames)
+    for found in (clear(scenario), solve_centrally(tatonne.from_tables(**scenario.tables()))):
+        assert found.cost == pytest.approx(3 * right)
+
+
+def test_a_piecewise_reactive_cost_is_refused():
+    case = with_reactive_costs(*[[2, 0, 0, 1, 0, 0, 0, 0]] * 2, [1, 0, 0, 2, 0, 0, 5, 50])
+    with pytest.raises(tatonne.InputError, match="gen3's cost of reactive power is piecewise"):
+        tatonne.load(case, feeder=True)
+
+
+def test_parallel_circuits_can_be_written_as_tables():
+    scenario = tatonne.load(parallel_circuits(), feeder=True)
+    assert clear(tatonne.from_tables(**scenario.tables())).cost == pytest.approx(
+        clear(scenario).cost
+    )
 
 
 @pytest.mark.parametrize("method", ["interior", "admm"])
@@ -222,7 +285,8 @@ def test_the_coordinator_sees_only_the_root(tmp_path):
         ({"feeder_units": {"bus": ["17", "99"]}}, "feeder valley has no bus '99'"),
         ({"feeder_units": {"unit": ["pv", "cel"]}}, "no generator, store or load 'cel'"),
         ({"generators": {"node": "7"}}, "pv must be at its feeder's node, 5"),
-        ({"feeder_lines": {"from_bus": ["a", "b"], "to_bus": ["b", "a"]}}, "is meshed"),
+        ({"feeder_lines": {"from_bus": list("abc"), "to_bus": list("bca")}}, "is meshed"),
+        ({"generators": {"owner": "Town"}}, "pv belongs to another company, Town"),
         ({"feeder_buses": {"min_voltage": [1, 1.06, 0.9]}}, "1.06 is above max_voltage 1.05"),
         ({"feeders": {"case": ["case33bx", None]}}, "case33bx: no such file"),
         ({"participants": {"kind": ["genco", "dso"]}}, "Rural"),

@@ -49,6 +49,15 @@ class Feeder(Asset):
     max_reactive: Limit = secret(
         "The maximum reactive power that the root draws from the grid, in MVAr.", inf, rare=True
     )
+    reactive_linear_cost: Finite | None = secret(
+        "The cost per hour of the Q MVAr that the root draws is linear · Q + quadratic · Q². By "
+        "default that of the case's wholesale generator, or else 0.",
+        None,
+        rare=True,
+    )
+    reactive_quadratic_cost: Finite | None = secret(
+        "The quadratic coefficient of that cost, with the same default.", None, ge=0, rare=True
+    )
     bounds = (("min_reactive", "max_reactive"),)
 
     @model_validator(mode="after")
@@ -84,9 +93,10 @@ class FeederBus(Row):
 
 
 class FeederLine(Row):
-    """The lines and transformers of feeders, as in MATPOWER. They must form no loop."""
+    """The lines and transformers of feeders, as in MATPOWER. They must form no loop, but several
+    may run in parallel between the same two buses."""
 
-    table, key, kinds, since = "feeder_lines", ("feeder", "from_bus", "to_bus"), ("grid",), 3
+    table, key, kinds, since = "feeder_lines", (), ("grid",), 3
     feeder: Name = secret("The feeder that the line belongs to.")
     from_bus: Name = secret("The bus at one end. A transformer's tap is on this side.")
     to_bus: Name = secret("The bus at the other end from `from_bus`.")
@@ -111,6 +121,14 @@ class FeederUnit(Row):
     bus: Name = secret("The feeder's bus to which the unit is connected.")
     min_reactive: Limit = secret("The minimum reactive power that the unit injects, in MVAr.", 0.0)
     max_reactive: Limit = secret("The maximum reactive power that the unit injects, in MVAr.", 0.0)
+    reactive_linear_cost: Finite = secret(
+        "The cost per hour of the Q MVAr that the unit injects is linear · Q + quadratic · Q².",
+        0.0,
+        rare=True,
+    )
+    reactive_quadratic_cost: Finite = secret(
+        "The quadratic coefficient of that cost.", 0.0, ge=0, rare=True
+    )
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

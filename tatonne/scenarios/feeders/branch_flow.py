@@ -73,6 +73,12 @@ def _picking(parts: Sequence[tuple[Ints, Floats]], width: int) -> Matrix:
     return Matrix((len(picked), width), np.arange(len(picked)), picked, value.astype(float))
 
 
+def _reactive_costs(row: Feeder | FeederUnit, hours: Floats) -> tuple[Floats, Floats]:
+    """The linear and the quadratic cost of reactive energy in each period, in MVArh."""
+    linear, quadratic = row.reactive_linear_cost or 0.0, row.reactive_quadratic_cost or 0.0
+    return np.full(len(hours), linear), quadratic / hours
+
+
 class _Model:
     """One feeder's variables and equalities.
 
@@ -102,7 +108,9 @@ class _Model:
         self.real = builder.variables(np.full(least.shape, -inf), inf)
         lower, upper = np.full(least.shape, -inf), np.full(least.shape, inf)
         lower[0], upper[0] = feeder.min_reactive * hours, feeder.max_reactive * hours
-        self.reactive = builder.variables(lower, upper, derived=True)
+        costs = np.zeros((2, *least.shape))
+        costs[:, 0] = _reactive_costs(feeder, hours)
+        self.reactive = builder.variables(lower, upper, *costs, derived=True)
         limit = (column(tree.lines, "max_current") / base) ** 2 * unit
         self.current = builder.variables(-limit, limit, derived=True)
 
@@ -135,7 +143,8 @@ class _Model:
             self._taken[:, 0, bus] -= np.array(terms.limits())[::-1] * hours
         limits = np.outer([unit.min_reactive, unit.max_reactive], hours)
         if limits.any():
-            builder.add("equality", self._reactive_balance[bus], builder.variables(*limits))
+            injected = builder.variables(*limits, *_reactive_costs(unit, hours))
+            builder.add("equality", self._reactive_balance[bus], injected)
             self._taken[:, 1, bus] -= limits[::-1]
 
     def cones(self) -> tuple[Ints, Floats]:

@@ -25,6 +25,7 @@ from tatonne.scenarios.system import System
 from tatonne.text import first_few
 
 _VOLTAGES = (0.9, 1.1)  # the limits of a bus that states none
+_SAME_TAP = 1e-9  # the relative difference of two taps that is only rounding
 _MOST_NAMED = 40  # of the buses of a loop
 
 
@@ -89,8 +90,11 @@ def tree_of(feeder: Feeder, context: Context) -> Tree:
         )
     root = feeder.root or next(iter(buses))
     ends = [(feeder.place, root)]
+    circuits = defaultdict(list)
     for line in context.parts_of(feeder.feeder, FeederLine):
         ends += [(line.place, line.from_bus), (line.place, line.to_bus)]
+        circuits[frozenset((line.from_bus, line.to_bus))].append(line)
+    for line in map(_merged, circuits.values()):
         lines_at[line.from_bus].append((line, line.to_bus))
         lines_at[line.to_bus].append((line, line.from_bus))
     for place, bus in ends:
@@ -124,6 +128,39 @@ def tree_of(feeder: Feeder, context: Context) -> Tree:
     lines = [feeding for bus in order if (feeding := fed_by[bus][0])]
     parent = np.array([number[fed_by[bus][1]] for bus in order[1:]])
     return Tree(rows, lines, parent, np.array(voltages).T)
+
+
+def _merged(circuits: Sequence[FeederLine]) -> FeederLine:
+    """Parallel circuits as one line. Their admittances add, and its current limit is the total
+    current at which the first of them reaches its own."""
+    first = circuits[0]
+    if len(circuits) == 1:
+        return first
+    # A circuit that runs the other way is referred to the first one's side of the tap.
+    taps = column(circuits, "tap")[:, 0]
+    is_turned = np.array([line.from_bus != first.from_bus for line in circuits])
+    turns = np.where(is_turned, taps, 1.0)
+    for line, tap in zip(circuits, np.where(is_turned, 1 / taps, taps), strict=True):
+        if not np.isclose(tap, first.tap, rtol=_SAME_TAP, atol=0):
+            raise InputError(
+                f"{line.place}: its tap differs from that of the parallel branch at {first.place}"
+            )
+    impedance = (column(circuits, "resistance") + 1j * column(circuits, "reactance"))[:, 0]
+    impedance *= turns**2
+    is_short = impedance == 0  # such circuits share all the current
+    admittance = is_short.astype(complex) if is_short.any() else 1 / impedance
+    if not (total := admittance.sum()):
+        raise InputError(f"{first.place}: its admittance cancels that of its parallel branches")
+    merged = 0j if is_short.any() else 1 / total
+    with np.errstate(divide="ignore"):
+        limits = column(circuits, "max_current")[:, 0] / turns / np.abs(admittance / total)
+    values = {
+        "resistance": max(merged.real, 0.0),
+        "reactance": merged.imag,
+        "charging": (column(circuits, "charging")[:, 0] / turns**2).sum(),
+        "max_current": limits.min(),
+    }
+    return first.model_copy(update={name: float(value) for name, value in values.items()})
 
 
 def _loop(one: str, other: str, fed_by: dict[str, tuple[FeederLine | None, str]]) -> list[str]:
@@ -162,7 +199,12 @@ def feeder_problems(system: System) -> Iterator[str]:
             yield f"{feeder.place}: {feeder.owner} has conduct, and a feeder's owner takes prices"
         for unit in context.parts_of(feeder.feeder, FeederUnit):
             key = (feeder.owner, unit.unit)
-            if key not in units:
+            if key not in units and (others := [o for o, name in units if name == unit.unit]):
+                yield (
+                    f"{unit.place}: {unit.unit} belongs to another company, {others[0]}; a unit "
+                    f"in feeder {feeder.feeder} must belong to the feeder's owner, {feeder.owner}"
+                )
+            elif key not in units:
                 hint = suggestion(
                     unit.unit, [name for owner, name in units if owner == feeder.owner]
                 )

@@ -96,7 +96,8 @@ _OVER_TIME = ("periods", "profiles", "demand", "states", "shifts", "outages")
 def _repeats(described: Description) -> Iterator[str]:
     first: dict[tuple[Any, ...], str] = {}
     for name, rows in described.tables.items():
-        key = TABLES[name].key
+        if not (key := TABLES[name].key):
+            continue
         is_plant = key == ("unit",) and issubclass(TABLES[name], Asset)
         group = "units" if is_plant else name  # all kinds of plant share their names
         for row in rows:

@@ -82,7 +82,7 @@ class Row(BaseModel):
 
     table: ClassVar[str]
     key: ClassVar[tuple[str, ...]]
-    """The columns whose values no two rows may share."""
+    """The columns whose values no two rows may share. Without any, rows may repeat."""
     kinds: ClassVar[tuple[Kind, ...]] = get_args(Kind)
     since: ClassVar[int] = 1
     """The first version of the format to have this table."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from tatonne.scenarios.feeders.network import FeederNetwork
 from tatonne.scenarios.lines import BASE_MVA
 from tatonne.scenarios.readers.cases.checks import Buses, Rows
 from tatonne.scenarios.readers.cases.lines import UNRATED
-from tatonne.scenarios.readers.cases.units import generators
+from tatonne.scenarios.readers.cases.units import costs, generators
 from tatonne.scenarios.readers.matpower import Case
+
+Polynomial = tuple[float, float, float]
+"""A cost's linear, quadratic and constant coefficient."""
 
 REFERENCE = 3  # MATPOWER's type of the reference bus
 BUS_COLUMNS = {
@@ -36,15 +40,45 @@ def case_feeder(case: Case) -> FeederNetwork:
     # A case without costs will do if its only generators stand for the market.
     is_supplied = case.gencost is None and set(buses.named(rows, "GEN_BUS")) <= set(references)
     units = [] if is_supplied else list(generators(case, buses))
+    names = [f"gen{row + 1}" for row in rows.index.tolist()]
+    reactive_costs = dict(_reactive_costs(case, rows, names))
     return FeederNetwork(
         case.name,
         case.source,
         references,
         [*_buses(buses), *_lines(case, buses)],
-        [row for row in units if isinstance(row, Generator)],
+        [_with_constant(row, reactive_costs) for row in units if isinstance(row, Generator)],
         [row for row in units if isinstance(row, CostPoint)],
-        {f"gen{row + 1}": pair for row, pair in zip(rows.index.tolist(), limits, strict=True)},
+        dict(zip(names, limits, strict=True)),
+        reactive_costs={name: cost[:2] for name, cost in reactive_costs.items()},
     )
+
+
+def _reactive_costs(case: Case, rows: Rows, names: list[str]) -> Iterator[tuple[str, Polynomial]]:
+    """The costs of these generators' reactive power, from the second half of `gencost`."""
+    if case.gencost is None or len(case.gencost) <= len(case.gen):
+        return
+    if len(case.gencost) != 2 * len(case.gen):
+        raise InputError(
+            f"{case.source}: gencost has {len(case.gencost)} rows for {len(case.gen)} generators; "
+            "with costs of reactive power it needs two for each"
+        )
+    second = Rows(case, "gencost", rows.index + len(case.gen))
+    found = costs(second, names, *rows.limits("QMIN", "QMAX"))
+    for k, (name, (columns, points)) in enumerate(zip(names, found, strict=True)):
+        if any(point.cost for point in points):
+            raise InputError(
+                f"{second.place(k)}: {name}'s cost of reactive power is piecewise linear, and a "
+                "feeder takes only a polynomial"
+            )
+        if columns:
+            yield name, (columns["linear_cost"], columns["quadratic_cost"], columns["fixed_cost"])
+
+
+def _with_constant(unit: Generator, reactive_costs: dict[str, Polynomial]) -> Generator:
+    """The generator, whose fixed cost includes the constant term of its reactive cost."""
+    constant = reactive_costs[unit.unit][2] if unit.unit in reactive_costs else 0.0
+    return unit.model_copy(update={"fixed_cost": unit.fixed_cost + constant})
 
 
 def _buses(buses: Buses) -> Iterator[FeederBus]:
@@ -61,9 +95,14 @@ def _lines(case: Case, buses: Buses) -> Iterator[FeederLine]:
     resistance, tap, rating = rows.column("BR_R"), rows.column("TAP"), rows.column("RATE_A", True)
     rows.refuse(resistance < 0, "BR_R {} is negative", resistance)
     rows.refuse((rating < 0) | (tap < 0), "RATE_A or TAP is negative")
+    start, end = buses.named(rows, "F_BUS"), buses.named(rows, "T_BUS")
+    shift, first = rows.column("SHIFT") * np.where(start < end, 1, -1), dict[Any, float]()
+    pairs = map(frozenset, zip(start.tolist(), end.tolist(), strict=True))
+    parallel = np.array([first.setdefault(*each) for each in zip(pairs, shift, strict=True)])
+    rows.refuse((shift - parallel) % 360 != 0, "SHIFT differs from that of a parallel branch")
     for row in rows.records(
-        from_bus=buses.named(rows, "F_BUS"),
-        to_bus=buses.named(rows, "T_BUS"),
+        from_bus=start,
+        to_bus=end,
         resistance=resistance * per_unit,
         reactance=rows.column("BR_X") * per_unit,
         charging=rows.column("BR_B") / per_unit,
