@@ -5,12 +5,20 @@ import ssl
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from http import HTTPStatus
 
 from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import ConnectionClosed, InvalidHandshake
+from websockets.exceptions import (
+    ConnectionClosed,
+    InvalidHandshake,
+    InvalidProxy,
+    InvalidProxyStatus,
+    ProxyError,
+)
 from websockets.frames import CloseCode
 
 from tatonne.errors import InputError, ProtocolError, Unreachable
+from tatonne.joining.proxy import proxy_for, without_login
 from tatonne.protocol.codec import COORDINATOR, MAX_BYTES
 from tatonne.protocol.notices import (
     HANDSHAKE_SECONDS,
@@ -26,6 +34,8 @@ from tatonne.runtime.served.background import QUIET
 _DIAL_EVERY = 0.25  # seconds
 _REBUFFS = 4  # in a row, after which it is clear that the coordinator does not know this key
 _MOST_SILENCE = 60.0  # seconds without an answer to a ping, after which the party dials again
+_TRY_LATER = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_GO_DIRECT = "to connect directly, add the coordinator's host to NO_PROXY"
 
 
 class Line:
@@ -33,6 +43,8 @@ class Line:
 
     def __init__(self, address: str, tls: ssl.SSLContext, hello: Hello, timeout: float) -> None:
         self._address, self._place = address, host_and_port(address)
+        self._proxy = proxy_for(*self._place)
+        self._route = f" through the proxy {without_login(self._proxy)}" if self._proxy else ""
         self._tls, self._hello, self._timeout = tls, hello, timeout
         self._silence = min(timeout / 2, _MOST_SILENCE)
         self._last_heard = time.monotonic()
@@ -43,7 +55,7 @@ class Line:
     async def dial(self) -> Notice | bytes:
         """The coordinator's answer to a hello. It is tried until `timeout` has passed."""
         await self.close()
-        rebuffs = 0
+        rebuffs, last_fault = 0, ""
         with suppress(TimeoutError):
             async with asyncio.timeout(self._last_heard + self._timeout - time.monotonic()):
                 while rebuffs < _REBUFFS:
@@ -51,17 +63,43 @@ class Line:
                         await self._open()
                     except ssl.SSLCertVerificationError:
                         cause = "does not show the coordinator's key of the roster"
-                        raise InputError(f"{self._address}: {cause}") from None
+                        if self._proxy:
+                            cause += ", or the proxy shows a certificate that is not trusted"
+                        raise InputError(f"{self._address}{self._route}: {cause}") from None
+                    except (ProxyError, InvalidProxy, ImportError) as error:
+                        rebuffs, last_fault = 0, self._proxy_fault(error)
                     except (InvalidHandshake, ConnectionClosed):  # after a TLS handshake
                         rebuffs += 1
-                    except OSError:
-                        rebuffs = 0
+                    except OSError as error:
+                        rebuffs, last_fault = 0, str(error) or "the connection was closed"
                     else:
+                        last_fault = ""
                         if answer := await self.exchange(notice(self._hello)):
                             return answer
                     await asyncio.sleep(_DIAL_EVERY)
                 raise InputError(f"{self._address}: refused this key; is it in that side's roster?")
-        raise Unreachable(f"no answer from a coordinator at {self._address} in {self._timeout:g} s")
+        silence = f"no answer from a coordinator at {self._address}{self._route}"
+        detail = f" ({last_fault}); {_GO_DIRECT}" if self._proxy and last_fault else ""
+        raise Unreachable(f"{silence} in {self._timeout:g} s{detail}")
+
+    def _proxy_fault(self, error: Exception) -> str:
+        """What went wrong, if dialling again may help. Otherwise it raises an InputError."""
+        if isinstance(error, InvalidProxyStatus):
+            status = error.response.status_code
+            cause = f"the proxy answered HTTP {status}"
+            if status >= HTTPStatus.INTERNAL_SERVER_ERROR or status in _TRY_LATER:
+                return cause  # as it does until the coordinator listens
+            if status == HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
+                cause += ", so it needs a valid login, as in http://USER:PASSWORD@HOST:PORT"
+            else:
+                cause += f", so it may not allow CONNECT to that host or to port {self._place[1]}"
+        elif isinstance(error, InvalidProxy):
+            cause = f"that is no valid proxy: {error.msg}"
+        elif isinstance(error, ImportError):
+            cause = "a SOCKS proxy needs `pip install python-socks[asyncio]`"
+        else:
+            return str(error)
+        raise InputError(f"{self._address}{self._route}: {cause}; {_GO_DIRECT}") from None
 
     async def exchange(self, data: bytes | None) -> Notice | bytes | None:
         """Send anything that is given, and wait for what comes next. None if the line is lost."""
@@ -94,7 +132,7 @@ class Line:
         self._connection = await connect(
             f"wss://{f'[{host}]' if ':' in host else host}:{port}/",
             ssl=self._tls,
-            proxy=None,
+            proxy=self._proxy,
             open_timeout=2 * HANDSHAKE_SECONDS,
             ping_interval=self._silence / 4,
             ping_timeout=self._silence * 3 / 4,
