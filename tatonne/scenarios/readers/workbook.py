@@ -3,14 +3,17 @@
 import logging
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from tatonne.scenarios.readers.tables.cells import FORMULA_ERRORS, cell_text
 from tatonne.scenarios.readers.tables.labels import snake_case
+from tatonne.scenarios.readers.tables.numbers import Mark, Notation
 from tatonne.scenarios.readers.tables.records import COMMENT
 from tatonne.scenarios.readers.tables.table import BOOLEANS
-from tatonne.scenarios.readers.tables.workbook import Worksheet, read_worksheets
+from tatonne.scenarios.readers.tables.workbook import Worksheet, read_worksheets, text_notation
 from tatonne.scenarios.schema import CaseSettings, Settings
 
 SETTINGS_SHEET = "settings"
@@ -55,7 +58,14 @@ def known_sheets(path: Path, tables: Collection[str]) -> list[Worksheet]:
     """All sheets that are not empty, with the cells of the tables and the settings."""
     names = {*tables, SETTINGS_SHEET}
     sheets = read_worksheets(path, lambda title: sheet_name(title) in names)
-    return [sheet for sheet in sheets if not sheet.empty]
+    settings = (sheet for sheet in sheets if sheet_name(sheet.title) == SETTINGS_SHEET)
+    decimal = next(map(_decimal, settings), None)
+    return [replace(sheet, decimal=decimal) for sheet in sheets if not sheet.empty]
+
+
+def _decimal(settings: Worksheet) -> Mark | None:
+    mark: Mark | None = sheet_settings(settings, []).get("decimal")
+    return mark if mark in (".", ",") else None
 
 
 def by_table(
@@ -89,8 +99,10 @@ def sheet_settings(sheet: Worksheet, problems: list[str]) -> dict[str, Any]:
     """The keys of scenario.toml, from rows of a key and its value. `case.file` is in [case]."""
     problems += sheet.problems
     flat: dict[str, Any] = {}
+    numbers = text_notation(list(sheet.text_numbers.values()), sheet.decimal)
     for position, cells in sheet.records if not sheet.problems else ():
-        label, *rest = cells[next(k for k, cell in enumerate(cells) if cell) :]
+        first = next(k for k, cell in enumerate(cells) if cell)
+        label, *rest = cells[first:]
         key, place = snake_case(label), f"{sheet.source}, row {position}"
         if COMMENT.match(label) or (key in _HEADINGS and not flat):
             continue
@@ -101,12 +113,20 @@ def sheet_settings(sheet: Worksheet, problems: list[str]) -> dict[str, Any]:
         elif (key := "case.file" if key == "case" else key) in flat:
             problems.append(f"{place}: sets {key} a second time")
         else:
-            flat[key] = _value(key, rest[0])
+            try:
+                is_text = (position, first + 1) in sheet.text_numbers
+                flat[key] = _value(key, rest[0], numbers if is_text else None)
+            except ValueError as error:
+                problems.append(f"{place}: {error}")
     case = {key.removeprefix("case."): flat.pop(key) for key in list(flat) if key[:5] == "case."}
     return flat | ({"case": case} if case else {})
 
 
-def _value(key: str, cell: str) -> Any:
+def _value(key: str, cell: str, text_numbers: Notation | None) -> Any:
+    if cell in FORMULA_ERRORS:
+        raise ValueError(f"{cell!r} is a spreadsheet error; repair the formula")
+    if text_numbers and key not in _TEXT_KEYS:
+        cell = cell_text(text_numbers.number(cell))
     if key in _BOOLEAN_KEYS:
         return BOOLEANS.get(cell.lower(), cell)
     for number in (int, float) if key not in _TEXT_KEYS else ():

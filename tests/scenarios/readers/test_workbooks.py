@@ -1,5 +1,6 @@
 """Scenarios in Excel workbooks."""
 
+import io
 import zipfile
 
 import openpyxl
@@ -90,6 +91,10 @@ def test_settings(edited):
         (put("generators", "C3", "Z"), "sheet generators, row 3, column node: unknown node 'Z'"),
         (put("generators", "E2", "=4*5"), "sheet generators, row 2, column E: has a formula"),
         (put("profiles", "B5", "#N/A"), "sheet profiles, row 5, column wind: '#N/A' is not"),
+        (put("profiles", "B5", "1,000"), "row 5, column wind: '1,000' could be 1000 or 1"),
+        (put("generators", "A2", "#CALC!"), "column unit: '#CALC!' is a spreadsheet error"),
+        (with_settings(("value_of_lost_load", "3.000")), "row 1: '3.000' could be 3 or 3000"),
+        (with_settings(("name", "#REF!")), "row 1: '#REF!' is a spreadsheet error"),
         (lambda book: book["demand"].merge_cells("D2:D4"), "row 2: D2:D4 are merged"),
         (lambda book: setattr(book["generators"], "title", "generator"), "mean generators?"),
         (lambda book: book.remove(book["participants"]), "needs a table of participants"),
@@ -127,3 +132,77 @@ def test_other_files_are_refused(cli, tmp_path, name, message):
     end = cli("validate", tmp_path / name)
     assert (end.code, end.err.count("\n")) == (2, 1)
     assert message in end.err
+
+
+def zipped(name):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr(name, "")
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\xd0\xcf\x11\xe0" + "Workbook".encode("utf-16-le"), "is an .xls workbook"),
+        (b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le"), "is encrypted"),
+        (zipped("xl/workbook.bin"), "is an .xlsb workbook"),
+        (zipped("content.xml"), r"is an OpenDocument \(.ods\) file"),
+        (b"<html><table>", "is an HTML or XML file"),
+        (b"node\nA\n", "is a text file"),
+    ],
+    ids=["xls", "encrypted", "xlsb", "ods", "html", "csv"],
+)
+def test_other_files_under_the_name_xlsx(tmp_path, content, message):
+    (tmp_path / "m.xlsx").write_bytes(content)
+    with pytest.raises(tatonne.InputError, match=message):
+        tatonne.load(tmp_path / "m.xlsx")
+
+
+def test_strict_open_xml():
+    assert clear(DATA / "faults" / "strict.xlsx").cost == pytest.approx(3_000)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("text-thousands", "sheet demand, row 2, column quantity: '1.500' could be 1.5 or 1500"),
+        ("formula-without-value", "sheet generators, row 2, column F: has a formula whose value"),
+    ],
+)
+def test_cells_that_differ_from_what_is_seen(name, message):
+    with pytest.raises(tatonne.InputError) as error:
+        tatonne.load(DATA / "faults" / f"{name}.xlsx")
+    (line,) = str(error.value).splitlines()
+    assert message in line
+
+
+def test_a_formula_that_gave_empty_text_is_an_empty_cell(tmp_path):
+    with (
+        zipfile.ZipFile(DATA / "faults" / "formula-without-value.xlsx") as old,
+        zipfile.ZipFile(tmp_path / "m.xlsx", "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"1/2</f>", b'""</f><v></v>'))
+    assert clear(tmp_path / "m.xlsx").cost == pytest.approx(3_000)
+
+
+@pytest.mark.parametrize(
+    ("cell", "decimal", "value"),
+    [
+        (1.234, None, 1.234),
+        (1.234, ",", 1.234),
+        ("1.500", ".", 1.5),
+        ("1.500", ",", 1500),
+        ("1.5", None, 1.5),
+        ("1,5", None, 1.5),
+        ("1,500.5", None, 1500.5),
+    ],
+)
+def test_numbers_stored_as_text(edited, cell, decimal, value):
+    def change(book):
+        book["generators"]["E2"] = cell
+        with_settings(("value_of_lost_load", cell), *[("decimal", decimal)] * bool(decimal))(book)
+
+    tables = tatonne.load(edited(change)).tables()
+    assert tables["generators"]["linear_cost"][0] == tables["value_of_lost_load"] == value

@@ -14,7 +14,11 @@ from tatonne.scenarios.readers.tables.numbers import Notation
 from tatonne.scenarios.readers.tables.sheet import Sheet
 from tatonne.scenarios.readers.tables.table import BOOLEANS, Columns, RawTable, quoted
 
-_FORMULA_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
+FORMULA_ERRORS = {
+    *("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"),
+    *("#FIELD!", "#BLOCKED!", "#CONNECT!", "#BUSY!", "#UNKNOWN!", "#GETTING_DATA", "#ERROR!"),
+    *("#NV", "#BEZUG!", "#WERT!", "#ZAHL!"),  # as German Excel saves them in CSV files
+}
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
 
 
@@ -57,7 +61,7 @@ def cell_text(value: Any) -> str:
 
 def as_name(cell: str) -> str:
     """A cell of text. Raises ValueError with the cause and the fix."""
-    if cell in _FORMULA_ERRORS:
+    if cell in FORMULA_ERRORS:
         raise ValueError(f"{quoted(cell)} is a spreadsheet error; repair the formula")
     if "\n" in cell:
         raise ValueError(f"{quoted(cell)} spans lines; remove the line break or a stray quote")

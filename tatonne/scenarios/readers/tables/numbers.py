@@ -37,6 +37,11 @@ class Notation:
     mark: Mark | None
     reason: str = ""
     commas: bool = True
+    advice: str = (
+        'write it without a thousands separator, and set decimal = "." or decimal = "," in '
+        "scenario.toml"
+    )
+    """For a number that could have either mark."""
 
     def number(self, cell: str) -> float:
         """The cell's value. Raises ValueError with the cause and the fix."""
@@ -46,10 +51,7 @@ class Notation:
         if value is None:
             raise ValueError(f"{quoted(cell)} {self._objection(cell)}")
         if self.mark is None and value != (other := _reading(cell, ",")):
-            raise ValueError(
-                f"{quoted(cell)} could be {value:g} or {other:g}; write it without a thousands "
-                'separator, and set decimal = "." or decimal = "," in scenario.toml'
-            )
+            raise ValueError(f"{quoted(cell)} could be {value:g} or {other:g}; {self.advice}")
         if math.isinf(value) and cell[-1].isdigit():
             raise ValueError(f"{quoted(cell)} is too large; write inf for no limit")
         return value

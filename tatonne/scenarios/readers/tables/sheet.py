@@ -54,6 +54,14 @@ def numbered(cells: Iterable[str]) -> tuple[list[str], Ints]:
     return list(seen), codes
 
 
+def column_kinds(header: Record, columns: Columns, wide: bool) -> dict[int, type]:
+    """The type of each known column, by its index. A `wide` table has numbers in the others."""
+    kinds = {index: columns[name] for index, name in known_columns(header.cells, columns).items()}
+    if wide and len(kinds) < 2:
+        return dict.fromkeys(range(1, len(header.cells)), float) | kinds
+    return kinds
+
+
 def records_sheet(
     table: RawTable,
     header: Record,
@@ -64,10 +72,8 @@ def records_sheet(
     separator: str | None = None,
     decimal: Mark | None = None,
 ) -> Sheet:
-    """The sheet of the records that hold data. A `wide` table has numbers in unknown columns."""
-    kinds = {index: columns[name] for index, name in known_columns(header.cells, columns).items()}
-    if wide and len(kinds) < 2:
-        kinds = dict.fromkeys(range(1, len(header.cells)), float) | kinds
+    """The sheet of the records that hold data."""
+    kinds = column_kinds(header, columns, wide)
     body = data_records(table, header, records, kinds)
     if separator:
         _refuse_long_rows(table, len(header.cells), body, kinds, separator)
