@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 
 from tatonne.errors import suggestion
-from tatonne.scenarios.readers.timestamps import Moments, readings
+from tatonne.scenarios.readers.timestamps import Moments, Span, spans
 
 SETTLE_ORDER = "write dates as 2025-12-31, or set day_first to true or false in the settings"
 
@@ -22,10 +22,15 @@ class PeriodColumn:
     day_first: bool | None = None
 
     @cached_property
-    def readings(self) -> list[Moments]:
+    def spans(self) -> list[list[Span]]:
         """Its cells as times, in each order of day and month that is possible."""
-        found = readings(self.cells, self.day_first)
-        return [each for each in found if len({moment.tzinfo is None for moment in each}) == 1]
+        found = spans(self.cells, self.day_first)
+        return [each for each in found if len({span.start.tzinfo is None for span in each}) == 1]
+
+    @cached_property
+    def readings(self) -> list[Moments]:
+        """The starts of its `spans`."""
+        return [[span.start for span in each] for each in self.spans]
 
 
 @dataclass(frozen=True)
@@ -54,9 +59,11 @@ def match(column: PeriodColumn, names: Sequence[str], starts: Moments | None) ->
 
 def ambiguity(column: PeriodColumn) -> str:
     """The problem of a column with two readings."""
-    pairs = enumerate(zip(*column.readings, strict=True))
+    pairs = enumerate(zip(*column.spans, strict=True))
     index, (one, other) = next((k, pair) for k, pair in pairs if pair[0] != pair[1])
-    days = " or ".join(f"{moment.day} {moment:%B}" for moment in (one, other))
+    differ = one.start != other.start
+    moments = [each.start if differ or not each.ends else each.ends[-1] for each in (one, other)]
+    days = " or ".join(f"{moment.day} {moment:%B}" for moment in moments)
     return f"{column.place(index)}: {column.cells[index]!r} could be {days}; {SETTLE_ORDER}"
 
 

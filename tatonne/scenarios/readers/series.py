@@ -11,7 +11,13 @@ from tatonne.scenarios.readers.period_lengths import USE_OFFSETS, clocks_go_back
 from tatonne.scenarios.readers.period_names import PeriodColumn, match
 from tatonne.scenarios.readers.tables import RawTable
 from tatonne.scenarios.readers.tables.profiles import RawProfiles
-from tatonne.scenarios.readers.time_axis import Axis, hours_not_meant, implied_axis, stated_axis
+from tatonne.scenarios.readers.time_axis import (
+    Axis,
+    hours_not_meant,
+    implied_axis,
+    stated_axis,
+    warn_of_other_lengths,
+)
 from tatonne.scenarios.schema import Period
 
 logger = logging.getLogger("tatonne")
@@ -53,7 +59,9 @@ def resolve_time(described: Description, given: Sequence[Period] = ()) -> None:
         described.problems += found.problems
         if found.problems:
             _set_aside(described, name)
-        elif name == "profiles":
+            continue
+        warn_of_other_lengths(column, [axis.periods[k] for k in found.indices])
+        if name == "profiles":
             assert described.raw_profiles
             _take_profiles(described, described.raw_profiles, np.array(found.indices), axis)
         else:

@@ -3,14 +3,34 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import time, timedelta
 from typing import Any
 
-from tatonne.scenarios.readers.period_lengths import GIVE_HOURS, Lengths, period_lengths
+from tatonne.scenarios.readers.period_lengths import (
+    GIVE_HOURS,
+    Lengths,
+    period_lengths,
+    range_ends,
+    step_lengths,
+)
 from tatonne.scenarios.readers.period_names import SETTLE_ORDER, PeriodColumn, ambiguity, match
-from tatonne.scenarios.readers.timestamps import Moments, are_serial, iso, odd_one_out, readings
+from tatonne.scenarios.readers.time_spellings import looks_like_time
+from tatonne.scenarios.readers.timestamps import (
+    Moments,
+    Span,
+    are_serial,
+    has_date,
+    iso,
+    may_be_names,
+    odd_one_out,
+    readings,
+)
 from tatonne.scenarios.schema import Period
 
 logger = logging.getLogger("tatonne")
+
+_AS_NAMES = "The periods are read as names, and each without `hours` counts as one hour"
+_MONTH = timedelta(days=28)  # the shortest
 
 
 @dataclass(frozen=True)
@@ -38,9 +58,11 @@ def stated_axis(
     needs_hours = not keep_hours and not all(map(_has_hours, periods))
     if not column.readings:
         is_timed = needs_hours or any(row.time and not readings([row.time]) for row in periods)
-        return Axis(list(periods), None, _not_times(column, periods) if is_timed else [])
-    options = _likeliest(column.readings, [row.period for row in periods], others, sort=False)
-    return _timed(list(periods), column, options, needs_hours)
+        axis = Axis(list(periods), None, _not_times(column, periods) if is_timed else [])
+    else:
+        options = _likeliest(column.spans, [row.period for row in periods], others, sort=False)
+        axis = _timed(list(periods), column, options, needs_hours)
+    return _or_names(axis, column, periods)
 
 
 def implied_axis(column: PeriodColumn, others: Sequence[PeriodColumn]) -> Axis:
@@ -49,6 +71,12 @@ def implied_axis(column: PeriodColumn, others: Sequence[PeriodColumn]) -> Axis:
         Period.model_validate({"period": cell, "place": column.place(k)})
         for k, cell in enumerate(column.cells)
     ]
+    return _or_names(_sorted_axis(periods, column, others), column, periods)
+
+
+def _sorted_axis(
+    periods: list[Period], column: PeriodColumn, others: Sequence[PeriodColumn]
+) -> Axis:
     if not column.readings:
         numbers = [int(cell) for cell in column.cells if cell.isdecimal()]
         if len(numbers) == len(periods) and numbers != sorted(numbers):
@@ -58,11 +86,15 @@ def implied_axis(column: PeriodColumn, others: Sequence[PeriodColumn]) -> Axis:
                 column.place(0),
             )
         return Axis(periods, None, _not_times(column, periods))
-    options = _likeliest(column.readings, column.cells, others, sort=True)
-    orders = [_in_order(moments) for moments in options]
+    options = _likeliest(column.spans, column.cells, others, sort=True)
+    orders = [_in_order(each) for each in options]
+    if len(orders[0]) < len(periods) and may_be_names(column.cells):
+        k = min(set(range(len(periods))) - set(orders[0]))
+        cause = f"is the same time as an earlier period; mend it, or {GIVE_HOURS}"
+        return Axis(periods, None, [f"{column.place(k)}: {column.cells[k]!r} {cause}"])
     if orders[0] != orders[-1]:
         return Axis(periods, None, [ambiguity(column)])
-    options = [[moments[k] for k in orders[0]] for moments in options]
+    options = [[each[k] for k in orders[0]] for each in options]
     return _timed([periods[k] for k in orders[0]], column, options, needs_hours=True)
 
 
@@ -71,43 +103,94 @@ def hours_not_meant(periods: Sequence[Period], day_first: bool | None) -> Period
     column = PeriodColumn([row.time or row.period for row in periods], str, day_first)
     unset = [k for k, row in enumerate(periods) if not _has_hours(row)]
 
-    def are_hours(starts: Moments) -> bool:
-        hours = period_lengths(starts).hours or period_lengths(sorted(set(starts))).hours
+    def are_hours(spans: list[Span]) -> bool:
+        hours = period_lengths(spans).hours or period_lengths(_sorted(spans)).hours
         return all(hours[k] == 1 for k in unset if k < len(hours))
 
-    if unset and column.readings and not any(map(are_hours, column.readings)):
+    if unset and column.readings and not any(map(are_hours, column.spans)):
         return periods[unset[0]]
     return None
+
+
+def warn_of_other_lengths(column: PeriodColumn, periods: Sequence[Period]) -> None:
+    """Ranges are matched to `periods`, one for each, by their starts. Their ends should fit too."""
+    if all(cell == row.period for cell, row in zip(column.cells, periods, strict=True)):
+        return
+
+    def misfits(spans: list[Span]) -> list[int]:
+        ends = enumerate(range_ends(spans))
+        hours = {k: (end - spans[k].start) / timedelta(hours=1) for k, end in ends if end}
+        return [k for k, length in hours.items() if length != periods[k].hours]
+
+    for k in min(map(misfits, column.spans), key=len, default=[])[:1]:
+        cause = f"is taken for period {periods[k].period!r}, which lasts {periods[k].hours:g} h"
+        logger.warning("%s: %r %s", column.place(k), column.cells[k], cause)
+
+
+def _or_names(axis: Axis, column: PeriodColumn, periods: Sequence[Period]) -> Axis:
+    """Periods may have any names, so what only resembles times is a warning, and not an error."""
+    if axis.problems:
+        if any(row.time for row in periods) or not may_be_names(column.cells):
+            return axis
+        logger.warning("%s. %s", axis.problems[0], _AS_NAMES)
+        return Axis(list(periods))
+    if not axis.starts:
+        cells = enumerate(column.cells)
+        if like := [k for k, cell in cells if not _has_hours(periods[k]) and looks_like_time(cell)]:
+            k = next((k for k in like if not readings([column.cells[k]])), None)
+            cause = "looks like a time, but is not understood"
+            if k is None:
+                k, cause = like[0], "is a time, but other periods are not, or not written like it"
+            advice = f"write times as 2025-12-31 23:00, or {GIVE_HOURS}"
+            logger.warning(
+                "%s: %r %s; %s. %s", column.place(k), column.cells[k], cause, advice, _AS_NAMES
+            )
+    return axis
 
 
 def _has_hours(row: Period) -> bool:
     return "hours" in row.model_fields_set
 
 
-def _in_order(moments: Moments) -> list[int]:
+def _sorted(spans: list[Span]) -> list[Span]:
+    return sorted({span.start: span for span in spans}.values())
+
+
+def _in_order(spans: list[Span]) -> list[int]:
     """The first cell for each time, by time. Times of day alone may pass midnight."""
-    first = {moment: k for k, moment in reversed(list(enumerate(moments)))}
-    return [first[m] for m in sorted(first)] if iso(moments[0]) else sorted(first.values())
+    first = {span.start: k for k, span in reversed(list(enumerate(spans)))}
+    return [first[m] for m in sorted(first)] if has_date(spans[0].start) else sorted(first.values())
 
 
 def _likeliest(
-    options: list[Moments], names: Sequence[str], others: Sequence[PeriodColumn], *, sort: bool
-) -> list[Moments]:
+    options: list[list[Span]], names: Sequence[str], others: Sequence[PeriodColumn], *, sort: bool
+) -> list[list[Span]]:
     """Of two orders of day and month, the one that other tables fit, or else that is regular."""
     if len(options) == 1:
         return options
-    misfits = [
-        (
-            sum(len(match(other, names, moments).problems) for other in others),
-            bool(period_lengths(sorted(set(moments)) if sort else moments).faults),
+
+    def faults(spans: list[Span]) -> tuple[int, bool, bool]:
+        starts = [span.start for span in spans]
+        return (
+            sum(len(match(other, names, starts).problems) for other in others),
+            bool(step_lengths(sorted(set(starts)) if sort else starts).faults),
+            any(map(_is_odd_range, spans)),
         )
-        for moments in options
-    ]
+
+    misfits = list(map(faults, options))
     return [each for each, misfit in zip(options, misfits, strict=True) if misfit == min(misfits)]
 
 
+def _is_odd_range(span: Span) -> bool:
+    """Whether its end is invalid or before its start, or a month on from within a day."""
+    if not span.ends:
+        return span.ends is not None
+    length = span.ends[0] - span.start
+    return length <= timedelta() or (length >= _MONTH and span.start.time() != time())
+
+
 def _timed(
-    periods: list[Period], column: PeriodColumn, options: list[Moments], needs_hours: bool
+    periods: list[Period], column: PeriodColumn, options: list[list[Span]], needs_hours: bool
 ) -> Axis:
     """Fill in times and hours. Where two readings remain, no hours may depend on the choice."""
     found = [period_lengths(each) if needs_hours else Lengths() for each in options]
@@ -119,20 +202,25 @@ def _timed(
     if lengths.faults:
         return Axis(periods, None, named(lengths.faults))
     if found[0].hours != found[-1].hours:
-        return Axis(periods, None, [ambiguity(column)])
-    for doubt in named(lengths.doubts):
-        logger.warning("%s", doubt)
-    if len(options) > 1 and needs_hours:
+        steps = [step_lengths([span.start for span in each]) for each in options]
+        if steps[0].faults or steps[0] != steps[-1]:
+            return Axis(periods, None, [ambiguity(column)])
+        logger.warning("%s. Until then, the ends of the ranges are not used", ambiguity(column))
+        lengths = steps[0]
+    elif len(options) > 1 and needs_hours:
         doubt = ambiguity(column).removesuffix(f"; {SETTLE_ORDER}")
         logger.warning(
             "%s. No price depends on it, but for times in results, %s", doubt, SETTLE_ORDER
         )
+    for doubt in named(lengths.doubts):
+        logger.warning("%s", doubt)
+    starts = [span.start for span in options[0]]
     for k, row in enumerate(periods):
-        update: dict[str, Any] = {"time": iso(options[0][k]) if len(options) == 1 else None}
+        update: dict[str, Any] = {"time": iso(starts[k]) if len(options) == 1 else None}
         if needs_hours and not _has_hours(row):
             update["hours"] = lengths.hours[k]
         periods[k] = row.model_copy(update=update)
-    return Axis(periods, options[0])
+    return Axis(periods, starts)
 
 
 def _not_times(column: PeriodColumn, periods: Sequence[Period]) -> list[str]:

@@ -29,10 +29,13 @@ from tatonne.scenarios.readers.tables.numbers import Notation, is_number
 from tatonne.scenarios.readers.tables.sheet import Sheet, numbered
 from tatonne.scenarios.readers.tables.table import RawTable, quoted
 from tatonne.scenarios.readers.tables.units import parse_unit
+from tatonne.scenarios.readers.time_spellings import cell_parts
+from tatonne.scenarios.readers.time_zones import named_zone
 
 _LONG = {"profile": str, "period": str, "value": float}
 _NAME = re.compile(r"[^\x00-\x1f\x7f]{1,200}")
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d 00:00:00")
 _COUNTERS = {"hour", "t", "step", "timestep", "interval", "index"}
 _NEAR = 0.8  # difflib's ratio, from which a header is taken for "profile", misspelt
 
@@ -105,10 +108,11 @@ def _long(sheet: Sheet) -> RawProfiles | None:
 def _wide(sheet: Sheet) -> RawProfiles | None:
     table = sheet.table
     table.novelty = "a column for each profile"
-    if not (when := _period_columns(sheet)):
+    if (first := _period_column(sheet)) is None:
         cause = f"the first column, {quoted(sheet.header[0])}, should have the periods"
         table.report(sheet.place, f"{cause}; if it has, call it 'period'")
         return None
+    when, cells = _joined(sheet, first)
     indices: dict[str, int] = {}
     for index, label in enumerate(sheet.header):
         if index in when or not holds_data(sheet, index):
@@ -121,8 +125,7 @@ def _wide(sheet: Sheet) -> RawProfiles | None:
         else:
             add_column(sheet, indices, as_name(name), index)
             table.units |= {name: unit} if unit else {}
-    cells = (" ".join(parts).strip() for parts in zip(*map(sheet.texts, when), strict=True))
-    periods = _names(table, sheet.header[when[0]] or str(when[0] + 1), *numbered(cells))
+    periods = _names(table, sheet.header[first] or str(first + 1), *numbered(cells))
     if not periods:
         return None
     numbers, rows = sheet.notation(indices.values()), np.arange(len(table.positions))
@@ -143,11 +146,11 @@ def fits_wide(name: str) -> bool:
     return not taken and _name_and_unit(name) == (name, "")
 
 
-def _period_columns(sheet: Sheet) -> list[int]:
-    """The column of a wide table's periods, or those of their dates and their times of day."""
+def _period_column(sheet: Sheet) -> int | None:
+    """The column of a wide table's periods, or the first of them."""
     keys = [key_of(bracketed(label)[0]) for label in sheet.header]
     if "period" in keys:
-        return [keys.index("period")]
+        return keys.index("period")
 
     def has_periods(index: int) -> bool:
         if keys[index] in PERIOD_LABELS | _COUNTERS:
@@ -157,9 +160,34 @@ def _period_columns(sheet: Sheet) -> list[int]:
 
     first = int(len(keys) > 2 and is_row_numbers(sheet) and has_periods(1))
     if has_periods(first) or UNNAMED.fullmatch(sheet.header[first]) or _counts(sheet.texts(first)):
-        after = sheet.texts(first + 1) if first + 1 < len(keys) else ()
-        return [first, first + 1] if after and all(map(_CLOCK.match, after)) else [first]
-    return [index for index, key in enumerate(keys) if key in PERIOD_LABELS][:1]
+        return first
+    return next((index for index, key in enumerate(keys) if key in PERIOD_LABELS), None)
+
+
+def _joined(sheet: Sheet, first: int) -> tuple[list[int], Sequence[str]]:
+    """The columns that name the periods, and the names. The first column may be followed by times
+    of day, by the periods' ends, and by time zones."""
+    indices, cells = [first], sheet.texts(first)
+    for index in range(first + 1, len(sheet.header)):
+        if sheet.plain_numbers(index, Notation(".")) is not None:
+            break
+        more, times = sheet.texts(index), cell_parts(cells[0]) or []
+        are_clocks = all(map(_CLOCK.match, more))
+        if are_clocks and all(map(_MIDNIGHT.fullmatch, cells)) and index == first + 1:
+            cells, gap = [cell.partition(" ")[0] for cell in cells], " "  # dates of a workbook
+        elif are_clocks and index == first + 1 and not (times and "hour" in times[0]):
+            gap = " "
+        elif key_of(sheet.header[index]) in FREE_TEXT or not times:
+            break
+        elif len(times) == 1 and all(map(cell_parts, more)) and not any(map(is_number, more)):
+            gap = " - "
+        elif all(map(named_zone, more)):
+            gap = " "
+        else:
+            break
+        indices.append(index)
+        cells = [gap.join(pair).strip() for pair in zip(cells, more, strict=True)]
+    return indices, cells
 
 
 def _counts(cells: Sequence[str]) -> bool:
