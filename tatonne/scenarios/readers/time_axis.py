@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import time, timedelta
+from datetime import timedelta
 from typing import Any
 
 from tatonne.scenarios.readers.period_lengths import (
@@ -182,11 +182,11 @@ def _likeliest(
 
 
 def _is_odd_range(span: Span) -> bool:
-    """Whether its end is invalid or before its start, or a month on from within a day."""
+    """Whether its end is invalid or before its start, or a month on and at another time of day."""
     if not span.ends:
         return span.ends is not None
     length = span.ends[0] - span.start
-    return length <= timedelta() or (length >= _MONTH and span.start.time() != time())
+    return length <= timedelta() or (length >= _MONTH and span.start.time() != span.ends[0].time())
 
 
 def _timed(

@@ -71,7 +71,9 @@ _LAST_WORD = re.compile(r"(.+?) ?([ (\[])([A-Za-z][\w/+:-]*)[)\]]?")
 _USUAL_DASH = re.compile(" [-–] ")
 _RARER_DASH = re.compile(r" (?:to|bis) | ?(?:--|[-–—~/]) ?", re.IGNORECASE)
 _INTERVAL = re.compile(r"[(\[](.+), (.+)[)\]]")  # of pandas
-_TIGHT_RANGE = re.compile(r"(?P<start>(?P<date>.* )?(?P<clock>\d\d?:\d\d))-(?P<end>\d\d?:\d\d)")
+_TIGHT_RANGE = re.compile(
+    r"(?P<start>(?P<date>.* )?(?P<clock>\d\d?:\d\d))-(?P<end>\d\d?:\d\d)(?P<zone> \D.*|)"
+)
 _LIKE_A_TIME = re.compile(
     r"\d:\d\d|\dh\d\d|\d ?(?:[ap]m|uhr|min|days?)\b"  # a time of day, or a duration
     r"|\d[-/.]\d\d?[-/.]\d\d|\d{4}[-/.]\d\d?[-/.]\d|\d年"  # a date
@@ -79,7 +81,8 @@ _LIKE_A_TIME = re.compile(
     rf"|(?<![a-z])(?:{_MONTH})[-./' ]*\d|\d[-./ ]*(?:{_MONTH})(?![a-z])"
     r"|(?:19|20)\d\d[- ]?(?:q|k?w)\d|\b(?:q|k?w)\d\d?[-/ ]\d\d"  # a quarter, or a week
     r"|^(?:19|20)\d\d[01]\d(?:[0-3]\d|$)|^4\d{4}$|^0[.,]\d{5}"  # 20250601; a spreadsheet's days
-    r"|^[0-2]?\d(?:\.\d\d)?h? ?[-–] ?[0-2]?\d(?:\.\d\d)? ?h?$"  # a range of hours
+    r"|^[0-2]?\d(?:\.\d\d)?h? ?(?:[-–]|to|bis) ?[0-2]?\d(?:\.\d\d)?h?(?: |$)"  # a range of hours
+    r"|^[0-2]?\d\.(?:00|15|30|45)(?: |$)"  # a time of day with a point
 )
 
 
@@ -109,7 +112,7 @@ def spaced_ranges(cells: Sequence[str]) -> Sequence[str]:
     adjoin = all(one["end"] == other["clock"] for one, other in pairwise(found))
     is_undated = not any(match["date"] for match in found)
     if len(ends) > 2 or (len(ends) == len(found) and (is_undated or (adjoin and len(ends) > 1))):
-        return [f"{match['start']} - {match['end']}" for match in found]
+        return [f"{match['start']} - {match['end']}{match['zone']}" for match in found]
     return cells
 
 
