@@ -1,7 +1,15 @@
+import os
+
 import pytest
 from parties import Trial
 
 import tatonne
+
+
+@pytest.fixture(autouse=True)
+def no_proxies(monkeypatch):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
 
 
 @pytest.fixture

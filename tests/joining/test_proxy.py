@@ -1,6 +1,5 @@
 """Parties that reach the coordinator through a CONNECT proxy, all on loopback."""
 
-import os
 import select
 import socket
 import socketserver
@@ -43,12 +42,6 @@ class Tunnel(socketserver.StreamRequestHandler):
 
     def answer(self, status):
         self.wfile.write(b"HTTP/1.1 %d Answer\r\n\r\n" % status)
-
-
-@pytest.fixture(autouse=True)
-def no_proxies(monkeypatch):
-    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
-        monkeypatch.delenv(name)
 
 
 @pytest.fixture
