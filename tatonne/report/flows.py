@@ -27,7 +27,7 @@ def flows(
 
 
 def _on_lines(market: Market, outcome: Outcome) -> pd.DataFrame:
-    """A line is congested if it is at a limit that has a price."""
+    """A line is congested if it is at a limit that has a price, and is not idle."""
     grid, network, point = market.grid, outcome.network, outcome.point
     if not (network and point and outcome.supply and outcome.flows is not None):
         return _no_rows(market)
@@ -46,6 +46,7 @@ def _on_lines(market: Market, outcome: Outcome) -> pd.DataFrame:
     congested = is_full(flow, np.minimum(flow - lower, upper - flow), outcome)
     congested &= has_a_price(shadow_price, outcome)
     limit = np.where(np.where(congested, shadow_price, flow) >= 0, upper, lower)
+    congested &= ~is_idle(flow, limit, outcome)
     table = _table(market, grid, (line, period, network.state[rows]), flow, limit)
     return table.assign(price=np.abs(shadow_price), congested=congested)
 
@@ -66,7 +67,7 @@ def _on_links(
     labels = (goods.location[rows] - len(market.nodes), goods.time[rows], goods.state[rows])
     flow, limit = sold[rows], capacity[rows]
     table = _table(market, market.links, labels, flow, limit)
-    congested = is_full(flow, limit - flow, outcome)
+    congested = is_full(flow, limit - flow, outcome) & ~is_idle(flow, limit, outcome)
     return table.assign(price=outcome.point.price[rows], congested=congested)
 
 
@@ -97,6 +98,12 @@ def has_a_price(shadow_price: Floats, outcome: Outcome) -> Bools:
     assert outcome.point
     highest = max(largest(outcome.point.price), FREE * outcome.base.price)
     return np.abs(shadow_price) > _NOTICEABLE * highest
+
+
+def is_idle(flow: Floats, limit: Floats, outcome: Outcome) -> Bools:
+    """Whether each flow rests at a limit of zero, as on a one-way line that nobody uses. That limit
+    may have a shadow price, but it is no congestion."""
+    return (limit == 0) & is_full(flow, np.abs(flow), outcome)
 
 
 def is_full(flow: Floats, room: Floats, outcome: Outcome) -> Bools:

@@ -7,7 +7,7 @@ from tatonne.coordinator.goods import Product
 from tatonne.coordinator.loop import Outcome
 from tatonne.coordinator.market import Market
 from tatonne.numerics.sparse import islands
-from tatonne.report.flows import has_a_price, is_full
+from tatonne.report.flows import has_a_price, is_full, is_idle
 from tatonne.report.tables import places
 
 COLUMNS = {
@@ -30,6 +30,8 @@ def binding_limits(market: Market, outcome: Outcome) -> pd.DataFrame:
         flow = network.physical_flows(point)
         room = np.minimum(flow - network.lower, network.upper - flow)
         binds &= is_full(flow, room, outcome)
+        is_intact_line = (network.element < lines) & (network.outage < 0)
+        binds &= ~(is_intact_line & is_idle(flow, limit, outcome))
         overload = np.where(is_full(flow, -room, outcome), 0.0, -room)
     rows = np.flatnonzero(binds)
     rows = rows[np.argsort(-np.abs(shadow_price[rows]), kind="stable")]

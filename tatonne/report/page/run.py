@@ -10,6 +10,7 @@ from tatonne.report.page.measures import Measures, measures_of
 from tatonne.report.page.timeline import timeline
 from tatonne.report.saved import Frame, Saved, columns
 
+_DECIMALS = 3  # a flow that is zero to this many is none
 _ELECTRICITY = "electricity"
 _ELECTRIC = ("AC", "DC")  # PyPSA's carriers of buses that are in one electricity balance
 
@@ -169,9 +170,10 @@ class Run(Saved):
 
     @cached_property
     def is_congested(self) -> "pd.Series[bool]":
-        """For each row of `flows`. The result also marks an idle one-way line, whose limit of 0 has
-        a shadow price. Nobody would call that congestion, so it does not count here."""
-        return (self.flows["congested"] > 0) & (self.flows["limit"] != 0)
+        """For each row of `flows`. Older results also mark an idle one-way line, whose limit of 0
+        has a shadow price. That does not count."""
+        is_idle = (self.flows["limit"] == 0) & (self.flows["flow"].round(_DECIMALS) == 0)
+        return (self.flows["congested"] > 0) & ~is_idle
 
     @cached_property
     def contingency_limits(self) -> pd.DataFrame:
