@@ -81,12 +81,11 @@ def finish(
 def _describe(
     result: "tatonne.Result", compared: "Agreement", distorted: bool, liars: Iterable[str]
 ) -> Iterator[str]:
-    from tatonne.report.wording import units_of
-
-    unit = units_of(result.participants["kind"]).price
+    unit, energy, money = (result.unit_labels[name] for name in ("price", "energy", "money"))
     parts = [f"central solve: {compared.status}"]
     if compared.cost_error is not None:
-        parts.append(f"cost {compared.cost:,.3f} $ (relative difference {compared.cost_error:.1e})")
+        difference = f"relative difference {compared.cost_error:.1e}"
+        parts.append(f"cost {compared.cost:,.3f} {money} ({difference})")
     if compared.price_error is not None:
         parts.append(f"prices differ by at most {compared.price_error:.1e} {unit}")
     yield ", ".join(parts)
@@ -95,9 +94,9 @@ def _describe(
     if distorted and compared.welfare_loss is not None:
         yield (
             f"mean price change {compared.price_change:+.4g} {unit}, largest imbalance "
-            f"{compared.imbalance:.4g} {unit.removeprefix('$/')}, "
-            f"welfare lost {compared.welfare_loss:.4g} $"
+            f"{compared.imbalance:.4g} {energy}, "
+            f"welfare lost {compared.welfare_loss:.4g} {money}"
         )
     for name in liars:
         if (change := (compared.profit_change or {}).get(name)) is not None:
-            yield f"misreporting changes the profit of {name} by {change:+z,.3f} $"
+            yield f"misreporting changes the profit of {name} by {change:+z,.3f} {money}"

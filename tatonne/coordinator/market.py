@@ -1,6 +1,7 @@
 """Everything that is public about a market."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from tatonne.coordinator.listing import Listing, Trait
 from tatonne.coordinator.network import Network
 from tatonne.coordinator.security.rules import Security
 from tatonne.coordinator.terms import Forward, Links, State, Zones
+from tatonne.coordinator.unit_labels import UnitLabels
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.protocol.fields import Attributes, Record, Table, Vector
 
@@ -32,13 +34,24 @@ class Market(Record):
     zones: Zones | None = None
     forwards: tuple[Forward, ...] = ()
     attributes: dict[str, Attributes] = field(default_factory=dict)
-    """By public table, such as "nodes": what only results use, such as coordinates."""
+    """By public table, such as "nodes": what only results use, such as coordinates. Under
+    "settings", the row "market" has those of `stated`."""
     security: Security | None = None
 
     @property
     def probabilities(self) -> Floats:
         """The probability of each state."""
         return np.array([state.probability for state in self.states])
+
+    def stated(self, key: str) -> Any:
+        """The scenario's `power_unit`, `currency` or `value_of_lost_load`, or None."""
+        return self.attributes.get("settings", {}).get("market", {}).get(key)
+
+    @property
+    def unit_labels(self) -> UnitLabels:
+        """The units of measurement that its numbers are in."""
+        kinds = (listing.kind for listing in self.listings)
+        return UnitLabels.of(kinds, self.stated("power_unit"), self.stated("currency"))
 
     def expected(self, values: Floats) -> Floats:
         """The mean over the states of one value for each good."""

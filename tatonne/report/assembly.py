@@ -19,11 +19,12 @@ from tatonne.report.curves import off_curve
 from tatonne.report.disclosed import series, units
 from tatonne.report.feeders import feeder_tables, not_tight
 from tatonne.report.flows import flows
-from tatonne.report.limits import binding_limits, price_components
+from tatonne.report.limits import binding_limits, overload_penalty, price_components
 from tatonne.report.own_columns import with_own_columns
 from tatonne.report.products import product_tables
 from tatonne.report.result import Disclosed
 from tatonne.report.settlement import participants, settlement
+from tatonne.report.waste import burning_notes, lost_load, shedding_notes
 
 
 def findings(
@@ -56,13 +57,20 @@ def findings(
     public = defaultdict(dict, market.attributes)
     lines = public["links"] | public["lines"]
     people = participants(market, settled, locations)
+    notes = [outcome.message, off_curve(market, disclosures), not_tight(disclosures)]
+    lost = None
+    if outcome.status is Status.CONVERGED:
+        lost = lost_load(market, disclosures)
+        notes += shedding_notes(market, outcome, disclosures, lost)
+        notes += burning_notes(market, disclosures)
     return {
         "status": str(outcome.status),
-        "message": "; ".join(
-            filter(None, [outcome.message, off_curve(market, disclosures), not_tight(disclosures)])
-        ),
+        "message": "; ".join(filter(None, notes)),
         "cost": cost,
         "welfare": welfare,
+        "overload_penalty": overload_penalty(market, outcome),
+        "lost_load": lost,
+        "unit_labels": asdict(market.unit_labels),
         "errors": {name: size if isfinite(size) else None for name, size in errors.items()} or None,
         "prices": with_own_columns(prices, "node", public["nodes"], reserved=["congestion"]),
         "fees": tables.fees(market, price),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tatonne.coordinator.goods import Product
 from tatonne.coordinator.loop import Outcome
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.commitment.settlement import Priced
@@ -58,12 +59,14 @@ def commitment_results(
 
 def _totals(market: Market, outcome: Outcome, priced: Priced) -> dict[str, float]:
     price, pairs = priced.point.price, zip(market.listings, outcome.supply or (), strict=True)
+    # A seller's permits are a cost that the price of energy passes on, so they would count twice.
+    paid = np.where(market.goods.are(Product.PERMIT), 0.0, price[market.goods.settled_at])
     at_nodes = tables.prices(market, price)["price"]
     lost = sum(each.lost_opportunity_cost for each in priced.uplifts)
     return {
         "lowest_price": float(at_nodes.min()),
         "highest_price": float(at_nodes.max()),
-        "paid": sum(dot(price[each.goods], np.maximum(-supply, 0)) for each, supply in pairs),
+        "paid": sum(dot(paid[each.goods], np.maximum(-supply, 0)) for each, supply in pairs),
         "uplift": lost + priced.network_shortfall,
         "lost_opportunity_cost": lost,
         "network_shortfall": priced.network_shortfall,

@@ -1,6 +1,6 @@
 """The tables that come from participants' disclosures. One that declines has no rows in them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ _UNIT_COLUMNS = (
 
 
 def units(market: Market, disclosures: Sequence[Disclosure | None]) -> pd.DataFrame:
-    """Each unit's output, capacity and marginal cost in each period, and a store's level."""
+    """Each unit's output, capacity and marginal cost in each period, and a store's level, gross
+    charge and gross discharge."""
     states, periods = len(market.states), len(market.periods)
     labels: list[tuple[object, ...]] = []
     own: list[Described] = []
@@ -31,7 +32,8 @@ def units(market: Market, disclosures: Sequence[Disclosure | None]) -> pd.DataFr
         state, unit, period = np.indices(shape).reshape(3, -1)
         places.append([state, len(labels) + unit, period])
         given = (told.output, _levels(told, shape), told.unit_capacity, told.marginal_cost)
-        numbers.append([np.full(len(unit), np.nan) if each is None else each for each in given])
+        known = [np.full(len(unit), np.nan) if each is None else each for each in given]
+        numbers.append([*known, *_gross_flows(market, told, shape)])
         for name in told.unit:
             columns = dict(told.attributes.get(name, {}))
             labels.append((listing.name, name, *(columns.pop(key, None) for key in _LABELS)))
@@ -40,14 +42,16 @@ def units(market: Market, disclosures: Sequence[Disclosure | None]) -> pd.DataFr
         return pd.DataFrame(columns=_UNIT_COLUMNS)
 
     state, unit, period = np.hstack(places)
-    quantity, level, capacity, marginal_cost = np.hstack(numbers)
+    quantity, level, capacity, marginal_cost, charge, discharge = np.hstack(numbers)
     owner, names, node, carrier = np.array(labels, object)[unit].T
     period_names = np.array(market.periods, object)[period]
     state_names = np.array(market.goods.states, object)[state]
     capacity = np.where(np.isfinite(capacity), capacity, np.nan)
     values = (owner, names, period_names, state_names, quantity, level)
-    table = zip(_UNIT_COLUMNS, (*values, node, carrier, capacity, marginal_cost), strict=True)
-    return joined(pd.DataFrame(dict(table)), own, unit)
+    table = dict(zip(_UNIT_COLUMNS, (*values, node, carrier, capacity, marginal_cost), strict=True))
+    if any(told and told.store for told in disclosures):
+        table |= {"charge": charge, "discharge": discharge}
+    return joined(pd.DataFrame(table), own, unit)
 
 
 def series(market: Market, disclosures: Sequence[Disclosure | None]) -> pd.DataFrame:
@@ -60,6 +64,27 @@ def series(market: Market, disclosures: Sequence[Disclosure | None]) -> pd.DataF
         for time, value in zip(times, values.tolist(), strict=True)
     ]
     return pd.DataFrame(rows, columns=SERIES_COLUMNS).astype({"value": float})
+
+
+def leg_flows(
+    market: Market, told: Disclosure
+) -> Iterator[tuple[tuple[str, str, str], Floats, Floats]]:
+    """Each leg of a store or a converter, with what it takes and gives by state and period."""
+    if told.taken is not None and told.given is not None:
+        shape = (len(market.states), len(told.legs), len(market.periods))
+        taken, given = (each.reshape(shape).swapaxes(0, 1) for each in (told.taken, told.given))
+        yield from zip(told.legs, taken, given, strict=True)
+
+
+def _gross_flows(market: Market, told: Disclosure, shape: tuple[int, int, int]) -> Floats:
+    """The charge and the discharge at the node, each laid out like `output`, with NaN for a unit
+    that is no store. A negative discharge is a charge, and the other way round."""
+    gross, number = np.full((2, *shape), np.nan), {name: k for k, name in enumerate(told.unit)}
+    for (unit, start, end), taken, given in leg_flows(market, told):
+        if unit in number and not (start and end):
+            output, so_far = -taken if start else given, np.nan_to_num(gross[:, :, number[unit]])
+            gross[:, :, number[unit]] = so_far + np.maximum([-output, output], 0.0)
+    return gross.reshape(2, -1)
 
 
 def _levels(told: Disclosure, shape: tuple[int, int, int]) -> Floats:

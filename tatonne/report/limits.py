@@ -50,6 +50,19 @@ def binding_limits(market: Market, outcome: Outcome) -> pd.DataFrame:
     })  # fmt: skip
 
 
+def overload_penalty(market: Market, outcome: Outcome) -> float | None:
+    """The expected cost of all flows beyond their limits, before and after outages. None unless the
+    market has an overload cost, and an equilibrium with known flows."""
+    network, point = outcome.network, outcome.point
+    cost = market.security.overload_cost if market.security else None
+    if not (cost and network and point and outcome.status == "converged") or outcome.flows is None:
+        return None
+    flow = network.physical_flows(point)
+    overload = np.maximum(flow - network.upper, network.lower - flow)
+    rows = (network.element >= 0) & ~is_full(flow, overload, outcome)
+    return cost * float(market.probabilities[network.state[rows]] @ overload[rows])
+
+
 def price_components(market: Market, outcome: Outcome) -> pd.DataFrame:
     """Energy is the price at the first node of the island, and congestion the rest."""
     goods, grid = market.goods, market.grid

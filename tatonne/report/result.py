@@ -26,7 +26,7 @@ from tatonne.report.lock import locked
 from tatonne.report.saving import save
 from tatonne.report.tables import PERIOD_COLUMNS, PRICE_HISTORY_COLUMNS
 from tatonne.report.wide import Wide
-from tatonne.report.wording import reason, thinning
+from tatonne.report.wording import reason, thinning, totals
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,9 @@ class Result:
     seconds: Seconds
     cost: float | None
     welfare: float | None
+    overload_penalty: float | None
+    lost_load: dict[str, Any] | None
+    unit_labels: dict[str, str]
     errors: dict[str, float | None] | None
     network: dict[str, int] | None
     privacy: dict[str, float] | None
@@ -116,13 +119,13 @@ class Result:
 
     def _repr_html_(self) -> str:
         facts = {"method": f"{self.method}, {self.rounds:,} rounds, {self.seconds.clearing:.2f} s"}
-        for name, value in (("cost", self.cost), ("welfare", self.welfare)):
-            if value is not None:
-                facts["expected " * (len(self.states) > 1) + name] = f"{value:z,.2f}"
+        for name, value in totals(self.cost, self.welfare, self.overload_penalty).items():
+            facts["expected " * (len(self.states) > 1) + name] = f"{value:z,.2f}"
         if len(price := self.prices["price"]):
             name = "prices" if self.status == "converged" else "last prices (not an equilibrium)"
             ends = dict.fromkeys(f"{end:z,.6g}" for end in (price.min(), price.max()))
             facts[name] = " to ".join(ends)
+        facts["units"] = ", ".join(self.unit_labels.values())
         sizes = {name: len(getattr(self, name)) for name in TABLES}
         facts["tables (rows)"] = ", ".join(f"{name} ({n:,})" for name, n in sizes.items() if n)
         facts["by time"] = ".wide.prices, .wide.dispatch and others" if len(price) else ""

@@ -3,11 +3,13 @@
 import json
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from tatonne.coordinator.unit_labels import UnitLabels
 from tatonne.errors import InputError, file_errors
 from tatonne.protocol.files import write_files
 from tatonne.protocol.transcript import Transcript
@@ -71,10 +73,17 @@ def prepare_comparison(folder: Path) -> None:
     files.claim(folder, (COMPARISON, _COMPARED), "comparison")
 
 
-def comparison(scenario: str, by: str, table: pd.DataFrame, folder: Path | None) -> Record:
+def comparison(
+    scenario: str,
+    by: str,
+    table: pd.DataFrame,
+    folder: Path | None,
+    labels: UnitLabels | None = None,
+) -> Record:
     """A comparison's JSON object, which is also saved if there is a prepared folder."""
     key = "methods" if by == "method" else by
     record = {"format_version": FORMAT_VERSION, "scenario": scenario, key: rows(table)}
+    record["unit_labels"] = asdict(labels or UnitLabels())
     if folder:
         save(folder, COMPARISON, record, {_COMPARED: table})
     return record

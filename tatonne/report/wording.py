@@ -1,22 +1,27 @@
 """What the terminal, the page and a notebook all say of a result."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+
+from tatonne.coordinator.unit_labels import is_electric
 
 
-class Units(NamedTuple):
-    """What a market's quantities and prices are in, and what joins its nodes."""
+def totals(
+    cost: float | None, welfare: float | None, overload_penalty: float | None
+) -> dict[str, float]:
+    """The sums of money that are known, by name."""
+    named = {"cost": cost, "welfare": welfare, "overload penalty": overload_penalty}
+    return {name: value for name, value in named.items() if value is not None}
 
-    rate: str
-    price: str
-    edge: str
+
+def shed_share(share: float | None, is_complete: bool) -> str:
+    """The share of load that is shed, if it is known."""
+    of = "the load" if is_complete else "the disclosed load"
+    return "" if share is None else f"{100 * share:.3g}% of {of}"
 
 
-def units_of(kinds: Iterable[str]) -> Units:
-    """A market's units, from its participants' kinds. Gas and regional markets name no unit."""
-    if {"tso", "supplier", "region"} & set(kinds):
-        return Units("units/h", "$/unit", "link")
-    return Units("MW", "$/MWh", "line")
+def branch_name(kinds: Iterable[str]) -> str:
+    """What joins the nodes of a market with participants of these kinds."""
+    return "line" if is_electric(kinds) else "link"
 
 
 def reason(status: str, message: str) -> str:

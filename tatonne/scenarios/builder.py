@@ -30,6 +30,8 @@ Part = Literal[
     "pieces",
     "award",
     "switches",
+    "taken",
+    "given",
 ]
 
 
@@ -71,6 +73,7 @@ class Builder:
         self._targets: list[float] = []
         self._entries: dict[Part, list[Floats]] = defaultdict(list)
         self._awarded: list[tuple[str, str]] = []
+        self._legs: list[tuple[str, str, str]] = []
         self._names: dict[Part, list[str]] = defaultdict(list)
 
     def variables(
@@ -109,6 +112,12 @@ class Builder:
         """New rows of `award`: a unit's reserve or emissions in each period."""
         self._awarded.append((unit, name))
         return (len(self._awarded) - 1) * self._periods + np.arange(self._periods)
+
+    def leg(self, unit: str, start: str, end: str) -> Ints:
+        """New rows of `taken` and `given`: what a unit moves from one node to another in each
+        period. The inside of a store has an empty name."""
+        self._legs.append((unit, start, end))
+        return (len(self._legs) - 1) * self._periods + np.arange(self._periods)
 
     def reported(self, part: Literal["output", "level"]) -> dict[str, Terms]:
         """By name, each unit's output or level so far."""
@@ -174,7 +183,7 @@ class Builder:
             names, running, steps = zip(*self._committable, strict=True)
             step, switches = np.repeat(steps, self._periods), matrix("switches", self._variables)
             integers = Integers(np.concatenate(running), step, names, switches)
-        has_curves = "pieces" in self._entries
+        has_curves, leg_rows = "pieces" in self._entries, len(self._legs) * self._periods
         program = Program(
             lower=lower,
             upper=upper,
@@ -200,6 +209,9 @@ class Builder:
                 award=matrix("award", len(self._awarded) * self._periods)
                 if self._awarded
                 else None,
+                legs=tuple(self._legs),
+                taken=matrix("taken", leg_rows) if leg_rows else None,
+                given=matrix("given", leg_rows) if leg_rows else None,
             ),
             feeders=self.feeders and self.feeders.within(*self.size),
             integers=integers,

@@ -14,6 +14,7 @@ from tatonne.coordinator.goods import Goods
 from tatonne.coordinator.listing import Listing, Trait
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.terms import Links, State
+from tatonne.coordinator.unit_labels import UNNAMED, UnitLabels
 from tatonne.errors import InputError
 from tatonne.memory import progress
 from tatonne.numerics.sparse import islands
@@ -56,7 +57,7 @@ def compile_parts(
     design = DESIGNS[system.kind]
     system_size(system, design).require_room(system.source)
     raise_problems(list(_problems(system)))
-    _warn_of_unchecked_curves(system)
+    _warn_of_what_nobody_discloses(system)
     market, products = _with_products(system, _one_state(system, design))
     holdings = _holdings(system)
     for forward in market.forwards:
@@ -92,12 +93,22 @@ def with_listings(system: System, market: Market, listings: Sequence[Listing]) -
     has_slopes = design.publishes_slopes and any(
         Trait.SEPARABLE not in each.traits for each in listings
     )
-    return replace(
+    market = replace(
         market,
         goods=goods if design.quotes_idle_nodes else quoted_where_traded(goods, listings),
         listings=tuple(listings),
         demand_slope=market.demand_slope if has_slopes else None,
     )
+    return _in_stated_units(market) if system.power_unit else market
+
+
+def _in_stated_units(market: Market) -> Market:
+    """With its goods' units renamed. That comes last, since parties with tables of their own must
+    agree on the goods of `compile_parts`, whichever of their headers state a unit."""
+    labels, default = market.unit_labels, UnitLabels()
+    stated = {default.power: labels.power, default.energy: labels.energy, UNNAMED: labels.energy}
+    units = {product: stated.get(unit, unit) for product, unit in market.goods.units.items()}
+    return replace(market, goods=replace(market.goods, units=units))
 
 
 def _problems(system: System) -> Iterator[str]:
@@ -108,7 +119,7 @@ def _problems(system: System) -> Iterator[str]:
             yield f"{asset.place}: {cause}"
 
 
-def _warn_of_unchecked_curves(system: System) -> None:
+def _warn_of_what_nobody_discloses(system: System) -> None:
     silent = {row.name for row in system.rows(s.Participant) if not row.discloses}
     for row in system.rows(Converter):
         if row.owner in silent and system.context.parts_of(row.unit, OutputPoint):
@@ -116,6 +127,12 @@ def _warn_of_unchecked_curves(system: System) -> None:
                 "%s: %s does not disclose, so nothing checks that %s keeps to its output curve",
                 *(row.place, row.owner, row.unit),
             )
+    shedding = {row.owner: row for row in system.rows(Demand) if row.value_of_lost_load}
+    for owner in sorted(silent & shedding.keys()):
+        logging.getLogger("tatonne").warning(
+            "%s: %s does not disclose, so results will not show the load that it sheds",
+            *(shedding[owner].place, owner),
+        )
 
 
 def _one_state(system: System, design: Design) -> Market:
@@ -138,6 +155,9 @@ def _one_state(system: System, design: Design) -> Market:
             if (described := _described(system.rows(kind)))
         },
     )
+    keys = ("power_unit", "currency", "value_of_lost_load")
+    if stated := {key: value for key in keys if (value := getattr(system, key))}:
+        market = replace(market, attributes=market.attributes | {"settings": {"market": stated}})
     security = security_of(system, market.grid)
     return replace(market, goods=design.goods(system, market), security=security)
 

@@ -36,6 +36,10 @@ def tables_of(system: System) -> dict[str, Any]:
         parts["n_minus_1"] = True
     if system.overload_cost:
         parts["overload_cost"] = system.overload_cost
+    if system.power_unit:
+        parts["power_unit"] = system.power_unit
+    if system.currency:
+        parts["currency"] = system.currency
     if system.custom:
         parts["custom"] = [_custom(each, system.folder) for each in system.custom]
     for name, kind in TABLES.items():

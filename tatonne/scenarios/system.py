@@ -45,6 +45,9 @@ class System:
     """Where the modules of users' own participants are sought."""
     n_minus_1: bool = False
     overload_cost: float | None = None
+    power_unit: str | None = None
+    currency: str | None = None
+    """These two are as the settings or the tables' headers state them, if any does."""
 
     def rows(self, kind: type[R]) -> Sequence[R]:
         """The rows of a table."""

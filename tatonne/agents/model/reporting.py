@@ -14,7 +14,8 @@ _IN_USE = 1e-5  # of a piece's width or its unit's output: a smaller use is a so
 
 @wire(
     "Reporting",
-    "consumption has_utility units output stores level inflation true_upper pieces awarded award",
+    "consumption has_utility units output stores level inflation true_upper pieces awarded award "
+    "legs taken given",
 )
 @dataclass(frozen=True)
 class Reporting(Record):
@@ -40,6 +41,16 @@ class Reporting(Record):
     """Pairs of a unit, and a reserve that it holds or a pollutant that it emits."""
     award: Matrix | None = None
     """award · x has the quantity of each pair in each period."""
+    legs: tuple[tuple[Text, Text, Text], ...] = ()
+    """The ways by which stores and converters move energy: the unit, the node that it takes from
+    and the node that it gives to. The inside of a store has an empty name."""
+    taken: Matrix | None = None
+    given: Matrix | None = None
+    """taken · x and given · x have the rates at each leg's two ends in each period."""
+
+    def loads(self) -> Ints:
+        """The rows of `output` that belong to loads."""
+        return np.unique(self.output.row[np.isin(self.output.column, self.consumption)])
 
     def capacities(self, lower: Floats, upper: Floats) -> Floats:
         """For each row of `output`, the most that the unit can give, or that the load can take."""

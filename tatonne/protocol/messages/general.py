@@ -108,7 +108,8 @@ class AskDisclosure(Announcement):
     "supply[quantity] cost[money] utility[money] valued unit output[quantity] store "
     "level[quantity] capacity[quantity] by_state[money] unit_capacity[quantity] "
     "marginal_cost[price] attributes series off_curve awarded award[quantity] "
-    "buses bus_readings[quantity] bus_price[price] not_tight committed status",
+    "buses bus_readings[quantity] bus_price[price] not_tight committed status "
+    "loads legs taken[quantity] given[quantity]",
 )
 @dataclass(frozen=True)
 class Disclosure(Reply):
@@ -156,6 +157,14 @@ class Disclosure(Reply):
     committed: tuple[Text, ...] = ()
     status: Vector | None = None
     """For each of the `committed` units and each period, 1 if it runs."""
+    loads: Indices | None = None
+    """The places in `output` that belong to loads."""
+    legs: tuple[tuple[Text, Text, Text], ...] = ()
+    """The ways by which its stores and converters move energy: the unit, the node that it takes
+    from and the node that it gives to. The inside of a store has an empty name."""
+    taken: Vector | None = None
+    given: Vector | None = None
+    """Laid out like `output`, with a row of periods for each leg: the rates at its two ends."""
 
 
 @wire("Declined")

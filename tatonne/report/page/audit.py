@@ -5,6 +5,7 @@ from typing import Annotated
 
 import pandas as pd
 
+from tatonne.coordinator.unit_labels import UnitLabels
 from tatonne.errors import InputError
 from tatonne.protocol.transcript import FILE_NAME
 from tatonne.report.files import RESULT
@@ -19,7 +20,7 @@ from tatonne.report.page.blocks import (
     in_words,
     sentences,
 )
-from tatonne.report.page.measures import ELECTRIC, UNSTATED, Measures, measures_of
+from tatonne.report.page.measures import UNSTATED, Measures, measures_of
 from tatonne.report.saved import Frame, Saved, columns, digest, read
 
 # The private values that an audit scores, with their names in the plural.
@@ -57,6 +58,7 @@ class _Kinds(Saved):
     """As much of a result as tells its units of measurement."""
 
     participants: Annotated[Frame, columns("kind")]
+    unit_labels: UnitLabels | None = None
 
 
 def audit_part(path: Path) -> Part:
@@ -87,16 +89,17 @@ def audit_part(path: Path) -> Part:
     if len(audit.stores):
         sections.append(_stores(learned, audit.stores, measures))
     if len(audit.committable):
-        sections.append(_committable(learned, audit.committable))
+        sections.append(_committable(learned, audit.committable, measures))
     return Part("Privacy audit", audit.scenario, lead, figures, sections, warning=warning)
 
 
 def _measures(result: Path) -> Measures:
     """An audit does not say what kind of market it is of, but its run's result does."""
     try:
-        return measures_of(read(result, _Kinds).participants["kind"])
+        run = read(result, _Kinds)
     except InputError:
         return UNSTATED
+    return measures_of(run.unit_labels, run.participants["kind"])
 
 
 def _known_by_round(shares: pd.DataFrame, of: str) -> Chart:
@@ -133,9 +136,10 @@ def _stores(learned: pd.DataFrame, stores: pd.DataFrame, measures: Measures) -> 
     return Section("Stores", blocks, lead)
 
 
-def _committable(learned: pd.DataFrame, rows: pd.DataFrame) -> Section:
-    units = dict.fromkeys(["min_output", "max_output"], ELECTRIC.power)
-    units |= {"cost_at_min": "$/h", "cost_at_max": "$/h", "start_up_cost": ELECTRIC.money}
+def _committable(learned: pd.DataFrame, rows: pd.DataFrame, measures: Measures) -> Section:
+    units = dict.fromkeys(["min_output", "max_output"], measures.power)
+    hourly = f"{measures.money}/h" if measures.are_known else measures.money
+    units |= {"cost_at_min": hourly, "cost_at_max": hourly, "start_up_cost": measures.money}
     blocks = _scores(learned, "committable_", rows, ["participant", "unit"], units)
     lead = "What the schedules that their owners propose reveal of their limits and costs."
     return Section("Committable units", blocks, lead)

@@ -7,9 +7,10 @@ what a participant trades.
 import pandas as pd
 
 from tatonne.report.page.run import Run
+from tatonne.report.waste import LOST_LOAD
 
 # The layers of a balance that are no carrier of a user's.
-DEMAND, LOST_LOAD, OTHER, NO_CARRIER = "demand", "lost load", "other", "no carrier"
+DEMAND, OTHER, NO_CARRIER = "demand", "other", "no carrier"
 CONVERSION, EXCHANGE = "conversion", "exchange and losses"
 
 # Patterns in a carrier's name. "WP" is pandapower's wind power, and "ror" PyPSA's run of river.
@@ -59,7 +60,7 @@ def balance(run: Run) -> pd.DataFrame | None:
 def _is_comparable(run: Run) -> bool:
     """Whether `dispatch` is exact, and at the nodes and in the periods of the units themselves."""
     is_nodal = not (len(run.fees) or "congestion" in run.prices)
-    return run.measures.are_known and is_nodal and not run.privacy
+    return run.is_electric and is_nodal and not run.privacy
 
 
 def _is_variable(units: pd.DataFrame, noise: float) -> "pd.Series[bool]":

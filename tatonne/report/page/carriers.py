@@ -10,6 +10,7 @@ import pandas as pd
 from tatonne.report.page import balance, charts
 from tatonne.report.page.blocks import Chart, Table, formatted, number, sentences
 from tatonne.report.page.run import Run
+from tatonne.report.waste import LOST_LOAD
 
 _CURTAILMENT = "curtailment"
 _MOST_BALANCES = 4  # carriers of nodes that get a chart
@@ -30,7 +31,7 @@ _COLOURS = {
     r"solar|photovolt|\bpv\b": "#f2c53d",
     "renewable": "#74b566",
     "batter|phs|storage": "#8567b0",
-    f"^{balance.LOST_LOAD}$": charts.RED,
+    f"^{LOST_LOAD}$": charts.RED,
     f"^{balance.DEMAND}$": "#c9d0d8",
     f"^{balance.NO_CARRIER}$|^{balance.OTHER}$": "#8d98a5",
     f"^{balance.EXCHANGE}$": "#cbb994",

@@ -5,7 +5,7 @@ import pandas as pd
 from tatonne.report.page import charts
 from tatonne.report.page.blocks import Chart, Section, Table, in_words, sentences
 from tatonne.report.page.charts import by
-from tatonne.report.page.measures import ELECTRIC
+from tatonne.report.page.measures import Measures
 from tatonne.report.page.run import Run, unit_names
 
 _MOST_UNITS = 80  # rows of the chart of who runs when
@@ -18,9 +18,9 @@ def commitment(run: Run) -> Section | None:
     if not (summary := run.commitment):
         return None
     figures = {
-        "lower bound": ELECTRIC.amount(summary.bound),
+        "lower bound": run.measures.amount(summary.bound),
         "duality gap": f"{summary.gap:.3%}",
-        "uplift": ELECTRIC.amount(round(summary.uplift, 2)),
+        "uplift": run.measures.amount(round(summary.uplift, 2)),
     }
     blocks: list[Chart | Table] = [_who_runs_when(run)] if len(run.schedule) else []
     uplift = run.uplift.set_index("participant").rename(columns=in_words)
@@ -28,8 +28,9 @@ def commitment(run: Run) -> Section | None:
         "Lost opportunity cost is what a company would gain by scheduling itself at these prices. "
         "A make-whole payment covers only the loss of its committable units."
     )
-    blocks.append(charts.bars("Side payments by participant", uplift, "payment ($)", note))
-    blocks += pricing_rules(run.pricing_rules, "pricing_rules.csv")
+    axis = f"payment ({run.measures.money})"
+    blocks.append(charts.bars("Side payments by participant", uplift, axis, note))
+    blocks += pricing_rules(run.pricing_rules, "pricing_rules.csv", run.measures)
     lead = (
         f"The schedule is settled under {summary.pricing} pricing. No schedule can cost less, net "
         "of utility, than the lower bound. The duality gap is how far this one lies above it, so "
@@ -38,7 +39,7 @@ def commitment(run: Run) -> Section | None:
     return Section("Unit commitment", blocks, lead, figures)
 
 
-def pricing_rules(table: pd.DataFrame, source: str) -> list[Chart | Table]:
+def pricing_rules(table: pd.DataFrame, source: str, measures: Measures) -> list[Chart | Table]:
     """A chart and a table that compare the pricing rules. `source` is the table's file."""
     payments = table.set_index("pricing")[["uplift", "make_whole"]].rename(columns=in_words)
     meaning = (
@@ -50,9 +51,12 @@ def pricing_rules(table: pd.DataFrame, source: str) -> list[Chart | Table]:
         "held, and relaxed ones those of the continuous relaxation."
     )
     rows = table.rename(columns={"paid": "buyers pay"})
-    units = {name: "$/MWh" if name.endswith("_price") else "$" for name in rows.columns[1:]}
+    price, money = measures.price, measures.money
+    units = {name: price if name.endswith("_price") else money for name in rows.columns[1:]}
     return [
-        charts.bars("Side payments under each pricing rule", payments, "payment ($)", meaning),
+        charts.bars(
+            "Side payments under each pricing rule", payments, f"payment ({money})", meaning
+        ),
         Table("Pricing rules", rows, source, rules, wide=True, units=units),
     ]
 

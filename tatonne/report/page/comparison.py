@@ -6,12 +6,13 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
+from tatonne.coordinator.unit_labels import UnitLabels
 from tatonne.errors import InputError
 from tatonne.report.commitment import COLUMNS
 from tatonne.report.page import charts
 from tatonne.report.page.blocks import OWN_UNITS, Chart, Part, Section, Table, formatted, sentences
 from tatonne.report.page.commitment import pricing_rules
-from tatonne.report.page.measures import ELECTRIC
+from tatonne.report.page.measures import Measures, measures_of
 from tatonne.report.saved import Frame, Saved, columns, read
 
 # By column of a comparison of methods: its chart's title, its axis's title, and its format.
@@ -30,9 +31,7 @@ _FEEDER_UNITS = {
     "highest voltage": "p.u.",
     "lowest voltage": "p.u.",
     "hours outside voltage limits": "h",
-    "losses": "MWh",
 }
-_SETTLEMENT_UNITS = {"position": "MW", "hub price": "$/MWh", "price": "$/MWh"}  # the rest are in $
 _ROOM_BEFORE, _ROOM_AFTER = 0.1, 0.25  # of a logarithmic axis's span; the latter holds a label
 _MOST_NODE_BARS = 8  # the prices of more nodes are drawn as lines
 _SOURCE = "comparison.csv"
@@ -40,6 +39,7 @@ _SOURCE = "comparison.csv"
 
 class _Comparison(Saved):
     scenario: str
+    unit_labels: UnitLabels | None = None
     methods: Annotated[
         Frame, columns("method status message", " ".join([*_MEASURES, "cost_error"]))
     ]
@@ -55,15 +55,16 @@ class _Comparison(Saved):
 def comparison_part(path: Path) -> Part:
     """From a comparison.json."""
     found = read(path, _Comparison)
+    measures = measures_of(found.unit_labels)
     if len(found.methods):
         return _of_methods(found.scenario, found.methods)
     if len(found.settlements):
-        return _of_settlements(found.scenario, found.settlements)
+        return _of_settlements(found.scenario, found.settlements, measures)
     if len(found.feeders):
-        return _of_feeders(found.scenario, found.feeders)
+        return _of_feeders(found.scenario, found.feeders, measures)
     if len(found.pricing):
         lead = "One schedule, settled at the prices of each rule."
-        section = Section("Pricing rules", pricing_rules(found.pricing, _SOURCE))
+        section = Section("Pricing rules", pricing_rules(found.pricing, _SOURCE, measures))
         return Part("Comparison of pricing rules", found.scenario, lead, {}, [section])
     raise InputError(f"{path}: is damaged: it has neither methods nor settlements")
 
@@ -121,10 +122,10 @@ def _dots(ran: pd.DataFrame, name: str) -> Chart:
     return chart
 
 
-def _of_feeders(scenario: str, table: pd.DataFrame) -> Part:
-    both = ["modelled", "ignored"]
+def _of_feeders(scenario: str, table: pd.DataFrame, measures: Measures) -> Part:
+    both, units = ["modelled", "ignored"], _FEEDER_UNITS | {"losses": measures.energy}
     blocks: list[Chart | Table] = []
-    for measure, unit in _FEEDER_UNITS.items():
+    for measure, unit in units.items():
         rows = table[table["measure"] == measure].set_index("of")[both]
         chart = charts.bars(measure.capitalize(), rows, f"{measure} ({unit})")
         if unit == "p.u.":  # dots, since voltages are far from zero, where a bar would start
@@ -134,33 +135,37 @@ def _of_feeders(scenario: str, table: pd.DataFrame) -> Part:
         blocks.append(chart)
     note = "Planned cost is what each market expects. Where feeders are ignored, cost adds their "
     note += "losses at the LMPs."
-    blocks.append(_all_figures(table, _FEEDER_UNITS, note))
+    blocks.append(_all_figures(table, units, measures.money, note))
     lead = (
         "Modelled: the market clears with its feeders' losses and voltage limits. Ignored: it "
         "clears without them, and an AC power flow shows what that dispatch does to the feeders."
     )
     changes = table[table["measure"] == "cost"]["change"]
-    figures = {"change of cost if ignored": _signed(changes.iloc[0])} if len(changes) else {}
+    figures = (
+        {"change of cost if ignored": _signed(changes.iloc[0], measures)} if len(changes) else {}
+    )
     return Part("Comparison by feeders", scenario, lead, figures, [Section("Feeders", blocks)])
 
 
-def _of_settlements(scenario: str, table: pd.DataFrame) -> Part:
+def _of_settlements(scenario: str, table: pd.DataFrame, measures: Measures) -> Part:
     table = table.rename(columns={"one": "one settlement", "two": "two settlements"})
     both = ["one settlement", "two settlements"]
-    sums = table[~table["measure"].isin(["profit", *_SETTLEMENT_UNITS])].set_index("measure")
+    money, price = measures.money, measures.price
+    units = {"position": measures.power, "hub price": price, "price": price}
+    sums = table[~table["measure"].isin(["profit", *units])].set_index("measure")
     figures = {
-        f"change of {name}": _signed(change)
+        f"change of {name}": _signed(change, measures)
         for name, change in sums["change"].items()
         if name in ("congestion rent", "sellers' profit", "consumer surplus", "welfare")
     }
     blocks: list[Chart | Table] = [
-        charts.bars("Sums", sums[both], "amount ($)"),
-        charts.bars("What the forward market changes", sums[["change"]], "change ($)"),
+        charts.bars("Sums", sums[both], f"amount ({money})"),
+        charts.bars("What the forward market changes", sums[["change"]], f"change ({money})"),
     ]
     for measure, title, axis in (
-        ("profit", "Profits of the firms that sell forward", "profit ($)"),
-        ("hub price", "Hub prices", "price ($/MWh)"),
-        ("price", "Prices by node", "LMP ($/MWh)"),
+        ("profit", "Profits of the firms that sell forward", f"profit ({money})"),
+        ("hub price", "Hub prices", f"price ({price})"),
+        ("price", "Prices by node", f"LMP ({price})"),
     ):
         rows = table[table["measure"] == measure].set_index("of")[both]
         if len(rows):
@@ -169,17 +174,17 @@ def _of_settlements(scenario: str, table: pd.DataFrame) -> Part:
             blocks.append(
                 draw(title, rows.rename_axis("node") if measure == "price" else rows, axis)
             )
-    blocks.append(_all_figures(table, _SETTLEMENT_UNITS))
+    blocks.append(_all_figures(table, units, money))
     lead = "Expected values with a spot market alone (one settlement), and with forwards (two)."
     return Part(
         "Comparison of settlements", scenario, lead, figures, [Section("Settlements", blocks)]
     )
 
 
-def _all_figures(table: pd.DataFrame, units: dict[str, str], note: str = "") -> Table:
-    """With each row's unit, which is $ unless `units` has another for its measure."""
+def _all_figures(table: pd.DataFrame, units: dict[str, str], money: str, note: str = "") -> Table:
+    """With each row's unit, which is `money` unless `units` has another for its measure."""
     rows = table.copy()
-    rows.insert(2, "unit", table["measure"].map(units).fillna("$"))
+    rows.insert(2, "unit", table["measure"].map(units).fillna(money))
     numbers = list(table.select_dtypes("number").columns)
     forms = ["{:z,.4f}" if unit == "p.u." else "{:z,.2f}" for unit in rows["unit"]]
     for name in numbers:
@@ -189,5 +194,5 @@ def _all_figures(table: pd.DataFrame, units: dict[str, str], note: str = "") -> 
     return Table("All figures", rows, _SOURCE, note, wide=True)
 
 
-def _signed(change: float) -> str:
-    return ("+" if change > 0 else "") + ELECTRIC.amount(round(change, 2))
+def _signed(change: float, measures: Measures) -> str:
+    return ("+" if change > 0 else "") + measures.amount(round(change, 2))

@@ -7,13 +7,14 @@ from tatonne.report.page.blocks import Chart, Section, Table, formatted, sentenc
 from tatonne.report.page.run import Run
 
 _MOST_DRAWN = 3  # feeders that get charts of their own
-_AXES = {"price": "DLMP ($/MWh)", "voltage": "voltage (p.u.)"}
+_AXES = {"price": "DLMP ({price})", "voltage": "voltage (p.u.)"}
 
 
 def feeders(run: Run) -> Section | None:
     """The Feeders section, or None unless a DSO has disclosed a feeder."""
     if not len(totals := run.feeders):
         return None
+    power, energy = run.measures.power, run.measures.energy
     spread = totals["max_voltage"] - totals["min_voltage"]
     worst = totals.loc[spread.groupby(totals["feeder"], sort=False).idxmax()]
     blocks: list[Chart | Table] = []
@@ -36,15 +37,15 @@ def feeders(run: Run) -> Section | None:
             charts.by(run.weighted(totals, "losses"), "period", "feeder", "losses")
         )
         blocks.append(
-            charts.stacked(run.titled("Losses"), lost, "losses (MW)", run.expectation_note)
+            charts.stacked(run.titled("Losses"), lost, f"losses ({power})", run.expectation_note)
         )
-    units = {"intake": "MW", "losses": "MW", "min_voltage": "p.u.", "max_voltage": "p.u."}
+    units = {"intake": power, "losses": power, "min_voltage": "p.u.", "max_voltage": "p.u."}
     shown = formatted(totals, **dict.fromkeys(units, "{:z,.4f}"))
     note = "Intake is what a feeder draws at its root."
     blocks.append(Table(run.titled("Feeders"), shown, "feeders.csv", note, wide=True, units=units))
     lead = (
-        "A distribution LMP (DLMP) is the value of one more MWh at a bus of a feeder, with its "
-        "losses and limits. Each dot is a bus, and each line a branch."
+        f"A distribution LMP (DLMP) is the value of one more {energy} at a bus of a feeder, with "
+        "its losses and limits. Each dot is a bus, and each line a branch."
     )
     if len(worst) > _MOST_DRAWN:
         lead = sentences(lead, f"The {_MOST_DRAWN} feeders whose voltages differ most are drawn.")
@@ -70,6 +71,6 @@ def _along(
     }
     layout = {
         "xaxis": charts.axis("branches from the root"),
-        "yaxis": charts.axis(_AXES[measure]),
+        "yaxis": charts.axis(_AXES[measure].format(price=run.measures.price)),
     }
     return Chart(run.titled(f"{measure.capitalize()}s along {feeder}"), [trace], layout, note)

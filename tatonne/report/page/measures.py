@@ -1,16 +1,11 @@
-"""The units of measurement with which a page labels its numbers.
-
-A result does not record its scenario's units. An electricity market is labelled with the defaults
-of the scenario tables, MW and $. Gas and regions markets have no such convention.
-"""
+"""The units of measurement with which a page labels its numbers."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import isfinite
 
+from tatonne.coordinator.unit_labels import UNNAMED, UnitLabels
 from tatonne.report.page.blocks import OWN_UNITS, number
-
-_NOT_ELECTRIC = {"supplier", "tso", "region"}  # kinds of participant of gas and regions markets
 
 
 @dataclass(frozen=True)
@@ -29,9 +24,11 @@ class Measures:
         return self.power != OWN_UNITS
 
     def amount(self, value: float | None) -> str:
-        """A sum of money as a headline figure, as in -$1,200."""
+        """A sum of money as a headline figure, as in -$1,200 or -1,200 EUR."""
         if value is None or not isfinite(value) or not self.are_known:
             return number(value)
+        if self.money[:1].isalpha():
+            return f"{number(value)} {self.money}"
         return f"{'-' if value < 0 else ''}{self.money}{number(abs(value))}"
 
     def with_unit(self, figure: str, unit: str) -> str:
@@ -39,10 +36,15 @@ class Measures:
         return f"{figure} {unit}" if self.are_known else figure
 
 
-ELECTRIC = Measures(power="MW", energy="MWh", price="$/MWh", slope="$/MW²h", money="$")
 UNSTATED = Measures(OWN_UNITS, OWN_UNITS, OWN_UNITS, OWN_UNITS, OWN_UNITS)
 
 
-def measures_of(kinds: Iterable[str]) -> Measures:
-    """The units of a market whose participants are of these kinds."""
-    return ELECTRIC if _NOT_ELECTRIC.isdisjoint(kinds) else UNSTATED
+def measures_of(labels: UnitLabels | None, kinds: Iterable[str] = ()) -> Measures:
+    """From a record's labels. An older record has none, and is labelled by its participants' kinds:
+    in MW and $ if it is of electricity."""
+    labels = labels or UnitLabels.of(kinds, None, None)
+    if (labels.energy, labels.money) == (UNNAMED, UnitLabels.money):
+        return UNSTATED
+    power = f"({labels.power})" if "/" in labels.power else labels.power
+    slope = f"{labels.money}/{power}²h"
+    return Measures(labels.power, labels.energy, labels.price, slope, labels.money)

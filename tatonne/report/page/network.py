@@ -33,11 +33,12 @@ def _definitions(run: Run) -> str:
         return "The TSO has not disclosed its capacities, so loading and congestion are unknown."
     if run.has("tso"):
         return "Loading is flow over capacity. A link is congested if it is full."
-    lmp = "A node's locational marginal price (LMP) is the value of one more MWh there."
+    power, energy = run.measures.power, run.measures.energy
+    lmp = f"A node's locational marginal price (LMP) is the value of one more {energy} there."
     return sentences(
         lmp if run.has_lmps else "",
         "Loading is flow over limit. A line is congested if it is at its limit and has a shadow "
-        "price, which is the value of one more MW of limit for an hour.",
+        f"price, which is the value of one more {power} of limit for an hour.",
     )
 
 

@@ -17,7 +17,7 @@ from tatonne.report.page.run import Run
 from tatonne.report.page.settlement import settlement
 from tatonne.report.page.traffic import bytes_by_participant, traffic
 from tatonne.report.saved import read
-from tatonne.report.wording import reason
+from tatonne.report.wording import reason, totals
 from tatonne.text import size
 
 _LAST_ITERATE = "The prices below are the last ones tried. They are not an equilibrium."
@@ -98,9 +98,12 @@ def _figures(run: Run) -> dict[str, str]:
         found[f"congested {run.branch_name}s"] = "unknown" if run.hides_congestion else congested
     if binding := run.contingency_limits["name"].nunique():
         found["binding after an outage"] = count(binding, "line")
-    for name, value in (("cost", run.cost), ("welfare", run.welfare)):
-        if value is not None:
-            found[f"expected {name}" if run.uncertain else name] = run.measures.amount(value)
+    expected = "expected " * run.uncertain
+    for name, value in totals(run.cost, run.welfare, run.overload_penalty).items():
+        found[expected + name] = run.measures.amount(value)
+    if lost := run.lost_load:
+        energy = run.measures.with_unit(number(lost.energy), run.measures.energy)
+        found[f"{expected}lost load"] = energy if lost.complete else f"at least {energy}"
     return found | {
         "rounds": f"{run.rounds:,}",
         "traffic": size(run.bytes),

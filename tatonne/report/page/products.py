@@ -7,7 +7,6 @@ from tatonne.report.page.run import Run
 
 _MOST_NODES = 30  # in the chart of LMP components
 _DECIMALS = 3  # a congestion component that is zero to this many is none
-_RESERVE_PRICE = "$/MW per h"  # for holding one MW for one hour
 
 
 def products(run: Run) -> Section | None:
@@ -23,12 +22,17 @@ def products(run: Run) -> Section | None:
         )
         title = run.titled("Revenue from reserves and permits")
         blocks.append(
-            charts.bars(title, money[money.round(2).abs().sum(axis=1) > 0], "revenue ($)", note)
+            charts.bars(
+                title,
+                money[money.round(2).abs().sum(axis=1) > 0],
+                f"revenue ({run.measures.money})",
+                note,
+            )
         )
-        blocks += _awards(run, "reserve", "MW")
+        blocks += _awards(run, "reserve", run.measures.power)
     if len(run.permit_prices):
-        units = {"price": "$/t", "emissions": "t"}
-        note = "A limit on a carrier's output, imported from PyPSA, counts MWh in place of tonnes."
+        units = {"price": f"{run.measures.money}/t", "emissions": "t"}
+        note = "A limit on a carrier's output, imported from PyPSA, counts energy, not tonnes."
         is_output = run.permit_prices["permit"].str.endswith(" output").any()
         title, note = run.titled("Permits"), note if is_output else ""
         blocks.append(Table(title, run.permit_prices, "permit_prices.csv", note, units=units))
@@ -41,11 +45,13 @@ def security(run: Run) -> Section | None:
     blocks: list[Chart | Table] = []
     if len(run.limits):
         note = (
-            "The shadow price is the value of one more MW of limit for an hour. Where an outage "
-            "is named, the limit binds in that N-1 contingency, and the flow is that after it."
+            f"The shadow price is the value of one more {run.measures.power} of limit for an hour. "
+            "Where an outage is named, the limit binds in that N-1 contingency, and the flow is "
+            "that after it."
         )
         rows = run.limits.rename(columns={"price": "shadow price"})
-        units = dict.fromkeys(["flow", "limit", "overload"], "MW") | {"shadow price": "$/MWh"}
+        units = dict.fromkeys(["flow", "limit", "overload"], run.measures.power)
+        units["shadow price"] = run.measures.price
         blocks.append(Table("Binding limits", rows, "limits.csv", note, wide=True, units=units))
     if run.price_components["congestion"].round(_DECIMALS).any():
         blocks.append(_components(run))
@@ -54,7 +60,8 @@ def security(run: Run) -> Section | None:
 
 def _reserves(run: Run) -> list[Chart | Table]:
     table = run.reserve_prices
-    units = {"price": _RESERVE_PRICE, "held": "MW"}
+    price_unit = f"{run.measures.money}/{run.measures.power} per h"
+    units = {"price": price_unit, "held": run.measures.power}
     rows = table.rename(columns={"quantity": "held"})
     note = "A unit in a zone earns the zone's price on top of any for the whole system."
     note = note if table["zone"].notna().any() else ""
@@ -64,7 +71,7 @@ def _reserves(run: Run) -> list[Chart | Table]:
     zones = table["zone"].map(" in {}".format, na_action="ignore").fillna("")
     named = run.weighted(table.assign(reserve=table["reserve"] + zones), "price")
     wide = run.over_time(by(named, "period", "reserve", "price"))
-    axis = f"price ({_RESERVE_PRICE})"
+    axis = f"price ({price_unit})"
     return [charts.lines(run.titled("Reserve prices"), wide, axis, run.expectation_note), listed]
 
 
@@ -72,7 +79,8 @@ def _awards(run: Run, product: str, unit: str) -> list[Table]:
     """A table for each product, since their quantities have different units."""
     rows = run.awards[run.awards["product"] == product].drop(columns="product")
     rows = rows.rename(columns={"name": product, "quantity": "sold"})
-    title, units = run.titled(f"{product.capitalize()} awards"), {"sold": unit, "revenue": "$"}
+    title = run.titled(f"{product.capitalize()} awards")
+    units = {"sold": unit, "revenue": run.measures.money}
     return [Table(title, rows, "awards.csv", units=units)] if len(rows) else []
 
 
@@ -88,7 +96,9 @@ def _components(run: Run) -> Chart:
     if len(shown) < len(then):
         notes.append(f"These are the {_MOST_NODES} nodes with the most congestion.")
     wide = shown.set_index("node")[["energy", "congestion"]]
-    chart = charts.stacked(run.titled("LMP components"), wide, "LMP ($/MWh)", sentences(*notes))
+    chart = charts.stacked(
+        run.titled("LMP components"), wide, f"LMP ({run.measures.price})", sentences(*notes)
+    )
     lmps = {"x": charts.labels(wide.index), "y": wide.sum(axis=1), "mode": "markers", "name": "LMP"}
     marker = {"symbol": "diamond", "size": 11, "color": charts.INK}
     chart.data.append(lmps | {"marker": marker | {"line": {"color": "#fff", "width": 1}}})

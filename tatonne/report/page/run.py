@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import BaseModel
 
+from tatonne.coordinator.unit_labels import UnitLabels, is_electric
 from tatonne.report.page.measures import Measures, measures_of
 from tatonne.report.page.timeline import timeline
 from tatonne.report.saved import Frame, Saved, columns
@@ -36,6 +37,11 @@ class _Commitment(BaseModel):
     uplift: float
 
 
+class _LostLoad(BaseModel):
+    energy: float
+    complete: bool
+
+
 class Run(Saved):
     """docs/results.md describes every field."""
 
@@ -49,6 +55,9 @@ class Run(Saved):
     seconds: _Seconds
     cost: float | None
     welfare: float | None
+    overload_penalty: float | None = None
+    lost_load: _LostLoad | None = None
+    unit_labels: UnitLabels | None = None
     errors: dict[str, float | None] | None = None
     network: dict[str, int] | None = None
     privacy: dict[str, float] | None = None
@@ -130,7 +139,12 @@ class Run(Saved):
     @cached_property
     def measures(self) -> Measures:
         """The units of measurement with which its numbers are labelled."""
-        return measures_of(self.participants["kind"])
+        return measures_of(self.unit_labels, self.participants["kind"])
+
+    @property
+    def is_electric(self) -> bool:
+        """False for a gas or regions market."""
+        return is_electric(self.participants["kind"])
 
     @property
     def has_lmps(self) -> bool:
@@ -138,7 +152,7 @@ class Run(Saved):
         by_node_and_period = "congestion" not in self.prices and not len(self.fees)
         has_network = len(self.flows) + len(self.feeders) > 0
         is_marginal = not self.commitment or self.commitment.pricing == "fixed"
-        return self.measures.are_known and by_node_and_period and has_network and is_marginal
+        return self.is_electric and by_node_and_period and has_network and is_marginal
 
     @property
     def price_name(self) -> str:
@@ -160,7 +174,7 @@ class Run(Saved):
         """What is traded at each node that has a price, such as electricity or heat."""
         given = self.prices.drop_duplicates("node").set_index("node")["carrier"]
         named = given.astype(str).mask(given.isin(_ELECTRIC), _ELECTRICITY)
-        return named.mask(given.isna(), _ELECTRICITY if self.measures.are_known else "no carrier")
+        return named.mask(given.isna(), _ELECTRICITY if self.is_electric else "no carrier")
 
     @property
     def hides_congestion(self) -> bool:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
+from tatonne.coordinator.unit_labels import UnitLabels
 from tatonne.report import exposure
 from tatonne.report.result import Result
 from tatonne.report.terminal.drawing import plain
-from tatonne.report.wording import reason, thinning, units_of
+from tatonne.report.wording import branch_name, reason, shed_share, thinning, totals
 from tatonne.text import printable, size
 
 
@@ -21,7 +22,7 @@ def verdict(result: Result) -> Iterator[Text]:
 
 
 def _outcome(result: Result) -> Iterator[str]:
-    is_cleared, units = result.status == "converged", units_of(result.participants["kind"])
+    is_cleared, units = result.status == "converged", UnitLabels(**result.unit_labels)
     if len(price := result.prices["price"]):
         ends = dict.fromkeys(f"{end:z,.3f}" for end in (price.min(), price.max()))
         span = f"{' to '.join(ends)} {units.price}"
@@ -35,16 +36,20 @@ def _outcome(result: Result) -> Iterator[str]:
             yield f"prices {span}; {count:,} binding limit{'s' * (count > 1)}"
         elif lines := result.flows["line"].nunique():
             full = result.flows.loc[result.flows["congested"], "line"].nunique()
-            yield f"prices {span}; {full:,} of {lines:,} {units.edge}{'s' * (lines > 1)} congested"
+            edge = branch_name(result.participants["kind"])
+            yield f"prices {span}; {full:,} of {lines:,} {edge}{'s' * (lines > 1)} congested"
         else:
             yield f"prices {span}"
-    totals = {"cost": result.cost, "welfare": result.welfare}
-    if known := [f"{name} {value:z,.3f} $" for name, value in totals.items() if value is not None]:
-        yield "expected " * (len(result.states) > 1) + ", ".join(known)
+    expected = "expected " * (len(result.states) > 1)
+    if sums := totals(result.cost, result.welfare, result.overload_penalty):
+        yield expected + ", ".join(f"{name} {x:z,.3f} {units.money}" for name, x in sums.items())
+    if lost := result.lost_load:
+        shed = f"{expected}lost load {lost['energy']:,.3f} {units.energy}"
+        yield ", ".join(filter(None, [shed, shed_share(lost["share"], lost["complete"])]))
     if found := result.commitment:
         yield (
-            f"lower bound {found['bound']:z,.3f} $, gap {found['gap']:.2%}; "
-            f"uplift {found['uplift']:,.3f} $ at {found['pricing']} prices"
+            f"lower bound {found['bound']:z,.3f} {units.money}, gap {found['gap']:.2%}; "
+            f"uplift {found['uplift']:,.3f} {units.money} at {found['pricing']} prices"
         )
     if game := result.forward:
         starts = Counter(game["verdicts"])

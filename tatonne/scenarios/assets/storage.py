@@ -145,7 +145,31 @@ class Store(Costed):
         for energy, output in outputs:
             builder.add("equality", net, energy[limited], output / hours[limited])
             builder.add("output", report, energy, self.rate * output / hours)
+        self._add_legs(builder, streams, context)
         return [Injection(at, energy[None], self.rate * output) for energy, output in outputs]
+
+    def _add_legs(
+        self, builder: Builder, streams: list[tuple[Ints, float, Floats]], context: Context
+    ) -> None:
+        """Report its charge and its discharge. Where doing both at once changes nothing, their
+        split is arbitrary, so the leg of discharge gets the net flow."""
+        horizon = context.horizon
+        is_netted = (
+            np.array_equal(*self._yields(horizon))
+            and not horizon.series(self, "min_charge").any()
+            and not horizon.series(self, "min_discharge").any()
+            and not (horizon.series(self, "linear_cost") < 0).any()
+        )
+        inward = builder.leg(self.unit, self.node, "")
+        outward = builder.leg(self.unit, "", self.node)
+        scale = abs(self.rate) / horizon.hours
+        for energy, output, stored in streams:
+            if output < 0 and not is_netted:
+                builder.add("taken", inward, energy, scale)
+                builder.add("given", inward, energy, scale * stored)
+            elif output:
+                builder.add("taken", outward, energy, -scale * stored)
+                builder.add("given", outward, energy, scale * output)
 
     def output_limits(self, least: Floats, most: Floats, horizon: Horizon) -> tuple[Floats, Floats]:
         """These limits on its injection, tightened by `min_output` and `max_output`."""

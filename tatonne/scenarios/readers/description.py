@@ -83,6 +83,17 @@ class Description:
                 self.settings = Settings.model_validate(
                     {"format_version": schema.FORMAT_VERSION} | sound
                 )
+        if self.settings:
+            self._take_units(self.settings)
+
+    def _take_units(self, settings: Settings) -> None:
+        """The units that a case and the settings state, with which all headers must agree."""
+        if settings.case:
+            self.units.objection("MW", None, "the case")
+        for key, example in (("power_unit", "kW"), ("currency", "EUR")):
+            place, unit = f"{self.source}, key {key}", getattr(settings, key)
+            if unit and (cause := self.units.objection(unit, example, place)):
+                self.problems.append(f"{place}: {cause}")
 
     def take_table(self, name: str, sheet: Sheet) -> None:
         """Check a table's columns and rows. Profiles are kept as arrays, and get no rows."""
@@ -118,8 +129,6 @@ class Description:
 
     def _in_wrong_units(self, raw: RawTable, expected: Mapping[str, str]) -> list[str]:
         """Report and list such columns. A profile may be in any unit, as it may multiply a 1."""
-        if self.settings and self.settings.case:
-            self.units.objection("MW", None, "the case")
         wrong = []
         for column, unit in raw.units.items():
             place = f"{raw.source}, column {column}"

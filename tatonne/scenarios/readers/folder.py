@@ -129,6 +129,8 @@ def _finish(described: Description, default_name: str) -> System:
         described.folder,
         settings.n_minus_1,
         settings.overload_cost,
+        described.units.labels.get("power"),
+        described.units.labels.get("money"),
     )
     if described.base and settings.case:
         system = laid_over(described.base, system, settings.case, settings.format_version)

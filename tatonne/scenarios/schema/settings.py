@@ -104,6 +104,16 @@ class Settings(Section):
         "$/MWh",
         gt=0,
     )
+    power_unit: Name | None = column(
+        "The unit of power that the tables are in, such as `kW` or `GJ/h`. It labels results, and "
+        "converts nothing. By default that of the headers, or else MW.",
+        None,
+    )
+    currency: Name | None = column(
+        "The currency that the tables are in, such as `€` or `EUR`. It labels results, and "
+        "converts nothing. By default that of the headers, or else $.",
+        None,
+    )
     encoding: Name | None = column("The code page of tables that are not Unicode.", None)
     decimal: Literal[".", ","] | None = column("The tables' decimal mark, if ambiguous.", None)
     day_first: bool | None = column(

@@ -1,4 +1,5 @@
-"""Units that headers state. They are checked, and never converted."""
+"""Units that headers and settings state. They are checked and label results, but are never
+converted."""
 
 import re
 import unicodedata
@@ -26,6 +27,11 @@ _CURRENCIES = {
     **dict.fromkeys(("p", "pence"), "pence"),
 }
 _CURRENCY_CODE = re.compile(r"[kM]?[A-Z]{3}")
+# The usual spelling of the units of power and energy that are not all in lower case.
+_SPELLING = {
+    name.lower(): name
+    for name in ("W", "kW", "MW", "GW", "TW", "kJ", "MJ", "GJ", "TJ", "PJ", "MMBtu", "Dth", "MMcf")
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Unit:
     """The exponents of power, time and money, or the name of a unit that has none of them."""
     scales: frozenset[tuple[str, str]] = frozenset()
     """Pairs such as ("power", "kw"), ("money", "EUR") and ("time", "min")."""
+    labels: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    """The same pairs as results write them, such as ("power", "kW") and ("money", "€")."""
 
 
 _SHARE, _PERCENTAGE = Unit((0, 0, 0)), Unit("%")
@@ -53,7 +61,7 @@ def parse_unit(text: str) -> Unit | None:
     if word in _DEGREES or word in _NEVER_USED:
         return Unit("°" if word in _DEGREES else word)
     text = re.sub(r"(?i)(?<=[wh]) (el?|th)\b", "", text)
-    exponents, scales = [0, 0, 0], set()
+    exponents, scales, labels = [0, 0, 0], set(), []
     for number, part in enumerate(re.split(r"/|\bper\b", text)):
         factors = list(_FACTOR.finditer(part[:100]))
         if not factors or "".join(factor[0] for factor in factors) != part:
@@ -64,7 +72,16 @@ def parse_unit(text: str) -> Unit | None:
             power = int(factor[2] or 1) * (-1 if number else 1)
             exponents = [old + power * new for old, new in zip(exponents, base[0], strict=True)]
             scales.add(base[1])
-    return Unit((exponents[0], exponents[1], exponents[2]), frozenset(scales))
+            labels.append((base[1][0], _label(factor[1], *base[1])))
+    return Unit((exponents[0], exponents[1], exponents[2]), frozenset(scales), tuple(labels))
+
+
+def _label(symbol: str, quantity: str, scale: str) -> str:
+    """As it is written, but for the letter case that a header such as `cost_eur_per_kwh` lacks."""
+    if quantity == "money":
+        return scale if symbol.upper() == scale else symbol
+    amount, per, hour = scale.partition("/")
+    return _SPELLING.get(amount, symbol) + per + hour
 
 
 def _base_unit(symbol: str) -> tuple[tuple[int, int, int], tuple[str, str]] | None:
@@ -86,9 +103,11 @@ def _base_unit(symbol: str) -> tuple[tuple[int, int, int], tuple[str, str]] | No
 
 @dataclass
 class UnitSystem:
-    """The unit of power and the currency that headers have stated so far, and who stated each."""
+    """The unit of power and the currency that have been stated so far, and who stated each."""
 
     stated: dict[str, tuple[str, str]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    """How results write the unit of "power" and of "money"."""
 
     def objection(self, text: str, expected: str | None, place: str) -> str | None:
         """Why a column cannot be in this unit. Any dimension will do if none is `expected`."""
@@ -108,4 +127,6 @@ class UnitSystem:
                 return (
                     f"is in {quoted(text)}, but {witness}; nothing is converted, so use one {one}"
                 )
+        for quantity, label in unit.labels:
+            self.labels.setdefault(quantity, label)
         return None
