@@ -58,7 +58,15 @@ def described(scenario, columns):
 
 def test_units_have_their_node_carrier_capacity_and_marginal_cost_if_disclosed():
     units = clear(market(states=2)).units
-    assert list(units) == [*UNITS, "node", "carrier", "capacity", "marginal_cost"]
+    assert list(units) == [
+        *UNITS,
+        "node",
+        "carrier",
+        "capacity",
+        "marginal_cost",
+        "charge",
+        "discharge",
+    ]
     assert list(units.dtypes[UNITS]) == [object] * 4 + [float] * 2
     assert "G5" not in set(units["participant"])
     g1 = units[units["unit"] == "G1"]
