@@ -17,9 +17,9 @@ from tatonne.text import printable
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write JSON, CSV tables and report.html.")]
 _COMPARED = {
-    "settlements": "expected values with one settlement and two ($, MW, $/MWh)",
-    "feeders": "with its feeders modelled and ignored ($, p.u., hours, MWh)",
-    "pricing": "one schedule under each pricing rule ($/MWh and $)",
+    "settlements": "expected values with one settlement and two ({money}, {power}, {price})",
+    "feeders": "with its feeders modelled and ignored ({money}, p.u., hours, {energy})",
+    "pricing": "one schedule under each pricing rule ({price} and {money})",
 }
 
 
@@ -79,7 +79,8 @@ def audit(
     learned = found.learned.set_index("seen").map("{:.0%}".format, na_action="ignore")
     who, of_committable = " with ".join(observers), learned.filter(like="committable_")
     if len(units) or not len(found.committable):
-        _print(f"Marginal costs ($/MWh), as estimated by {who}", units, 15)
+        price = loaded.market.unit_labels.price
+        _print(f"Marginal costs ({price}), as estimated by {who}", units, 15)
         learned = learned.drop(columns=of_committable.columns).reset_index()
         _print(f"Share of the {len(units):,} units known to 1%", learned, len(learned))
     if count := len(found.committable):
@@ -117,7 +118,7 @@ def compare(
             saving.prepare_comparison(out)
         names = [name.strip() for name in methods.split(",")] if methods else None
         found = tatonne.compare(loaded, names, by=by, on_progress=on_progress, **running)
-        record = saving.comparison(loaded.name, by, found, out)
+        record = saving.comparison(loaded.name, by, found, out, loaded.market.unit_labels)
     if as_json:
         print(json.dumps(record))
         return
@@ -125,7 +126,8 @@ def compare(
         found = found.set_index("pricing").T.rename(index=lambda name: name.replace("_", " "))
         found = found.rename_axis("measure").reset_index()
     if by in _COMPARED:
-        _print(f"{loaded.name}: {_COMPARED[by]}", found, 25)
+        title = _COMPARED[by].format_map(vars(loaded.market.unit_labels))
+        _print(f"{loaded.name}: {title}", found, 25)
         return
     ran = found[found["status"] != "refused"]
     shown = ran[["method", "status", "rounds", "bytes", "seconds", "simulated_seconds"]]

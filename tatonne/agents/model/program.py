@@ -124,4 +124,8 @@ class Program(Record):
             bus_price=feeders.balances @ dual if feeders and dual is not None else None,
             committed=integers.units if integers else (),
             status=x[integers.variable] / integers.step if integers and integers.units else None,
+            loads=reporting.loads(),
+            legs=reporting.legs,
+            taken=reporting.taken @ x if reporting.taken else None,
+            given=reporting.given @ x if reporting.given else None,
         )

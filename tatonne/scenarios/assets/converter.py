@@ -136,6 +136,11 @@ class Converter(Ramped, Costed):
         given, further = outputs(self.to_node, self, curves.get(None)), []
         for port in context.parts_of(self.unit, Port):
             further += outputs(port.node, port, curves.get(port.port) if port.port else None)
+        if not (further or horizon.series(self, "delay").any()):  # two ends, and no lag
+            leg = builder.leg(self.unit, self.from_node, self.to_node)
+            builder.add("taken", leg, power, -taken[0].rate / horizon.hours)
+            for each in given:
+                builder.add("given", leg, each.variable, each.rate / horizon.hours)
         if self.fixed_loss:
             lost = builder.variables(*[self.fixed_loss * horizon.hours[None]] * 2)
             given.append(_injection(nodes[self.to_node], lost, -1.0))

@@ -22,7 +22,10 @@ class Store(Costed):
     """Batteries, reservoirs and gas stores. Over a period of h hours the level becomes
 
     (1 − standing_loss)ʰ · level + h · (inflow − spill + charge_efficiency · charge − discharge /
-    discharge_efficiency)."""
+    discharge_efficiency).
+
+    As in PyPSA, `initial_level` suffers no standing loss: in the first period of a store that is
+    not `cyclic`, the first term is `initial_level` itself."""
 
     table, key, sector = "storage", ("unit",), "storage"
     bounds = (
