@@ -72,15 +72,21 @@ def _other_offers(
 def _other_profits(
     market: Market, dialogues: list[Dialogue], ask: Ask, allowed: float
 ) -> str | None:
-    """At an equilibrium's prices all best responses give the profit that was disclosed."""
+    """At an equilibrium's prices all best responses give the expected profit that was disclosed.
+
+    That holds for a Cournot firm too, since all of its best responses make the same sales.
+    """
     prices, before = {}, {}
     for k, dialogue in enumerate(dialogues):
         match dialogue[-2:]:
             case [(m.Confirm(price), _), (_, m.Disclosure() as told)]:
                 prices[k], before[k] = price, told
-    turnover = sum(_turnover(prices[k], told) for k, told in before.items())
     offers = ask({k: m.Quote(price) for k, price in prices.items()})
     responded = [k for k, offer in offers.items() if isinstance(offer, m.Offer)]
+    ask({k: m.Confirm(prices[k]) for k in responded})  # the cost of pumping depends on these prices
+    odds = market.probabilities[market.goods.state]  # a disclosed cost is an expected one
+    prices = {k: odds[market.listings[k].goods] * price for k, price in prices.items()}
+    turnover = sum(_turnover(prices[k], told) for k, told in before.items())
     for k, now in ask(dict.fromkeys(responded, m.AskDisclosure())).items():
         if isinstance(now, m.Disclosure):
             was, best = _profit(prices[k], before[k]), _profit(prices[k], now)

@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import msgpack
 import pytest
+from features import market
 from pages import words
 from runtime.test_failures import figures, interrupt
 from support import DATA, SMALL_CASES, clear, prices
 
 import tatonne
+from tatonne.clearing import TranscriptOnly
+from tatonne.coordinator.support import DESIGNS, Feature
 from tatonne.protocol.codec import pack
 from tatonne.protocol.transcript import FILE_NAME, Transcript
 from tatonne.scenarios.split import write_split
@@ -189,6 +192,27 @@ def test_a_run_of_version_1_opens_and_is_cleared_again(sample, cli, tmp_path):
     assert (tmp_path / KEPT).read_text() == "taken"
     assert (tmp_path / "transcript-earlier-2.msgpack").read_bytes() == old
     assert cli("resume", tmp_path).err == ""
+
+
+def test_a_hydrothermal_run_of_version_1_resumes(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(FORMATS / "run-1-hydrothermal", "run")
+    cli("init", "hydrothermal", "hydrothermal")
+    edit(tmp_path / "hydrothermal" / "hydro.csv", ",500,", ",400,")
+    assert "Dam made 47,795.94" in cli("resume", "run").err
+    edit(tmp_path / "hydrothermal" / "hydro.csv", ",400,", ",500,")
+    assert cli("resume", "run").code == 0
+
+
+@pytest.mark.parametrize(
+    "feature", [*sorted(DESIGNS), Feature.PERMITS, Feature.FORWARDS, Feature.FEEDERS]
+)
+def test_messages_show_no_change_where_there_is_none(feature, tmp_path):
+    """With linear costs a best response is not unique, and a disclosed cost is an expected one."""
+    scenario = market(feature, Feature.STATES, Feature.LINEAR_COSTS)
+    clear(scenario, out=TranscriptOnly(str(tmp_path)))
+    as_version_1(tmp_path)
+    assert tatonne.resume(tmp_path, scenario).status == "converged"
 
 
 def test_a_run_of_version_2_still_matches_its_scenario(cli, tmp_path):
