@@ -25,6 +25,10 @@ class ProtocolError(TatonneError):
     """A message was refused, or a participant failed. The message names the sender."""
 
 
+class SolverFailure(TatonneError):
+    """A solver refused its data, or ended without an answer."""
+
+
 class Unreachable(ProtocolError, ConnectionError):
     """A party that joins has had no answer from the coordinator."""
 

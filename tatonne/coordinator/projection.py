@@ -1,5 +1,7 @@
 """The network's own step in ADMM: the nearest supply that it can carry, at given prices."""
 
+from typing import Any
+
 import clarabel
 import numpy as np
 from scipy.sparse import block_array, diags_array, eye_array
@@ -10,6 +12,7 @@ from tatonne.coordinator.session import Stalled
 from tatonne.numerics.arrays import Floats
 
 _TOLERANCE, _INFEASIBILITY_TOLERANCE = 1e-11, 1e-14  # Clarabel's, for a solution and a certificate
+_SHORT_STEP = 0.7  # of the way to a bound, for a second try: with long steps Clarabel can cycle
 _USABLE = 1e-5  # a solve that misses those still counts if its residuals are below this
 
 
@@ -38,17 +41,21 @@ class Projection:
             clarabel.ZeroConeT(network.goods + len(network.equality_target)),
             clarabel.NonnegativeConeT(len(limits)),
         ]
+        self._hessian, self._rows, self._cones = (
+            diags_array(weights, format="csc"),
+            constraints,
+            cones,
+        )
+        self._solver = self._new_solver(np.zeros(len(weights)), np.ones(constraints.shape[0]))
+
+    def _new_solver(self, linear: Floats, room: Floats, step: float = 0.99) -> Any:
         settings = clarabel.DefaultSettings()
         settings.verbose = settings.presolve_enable = False
+        settings.max_step_fraction = step
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
         settings.tol_infeas_abs = settings.tol_infeas_rel = _INFEASIBILITY_TOLERANCE
-        self._solver = clarabel.DefaultSolver(
-            diags_array(weights, format="csc"),
-            np.zeros(len(weights)),
-            constraints,
-            np.ones(constraints.shape[0]),
-            cones,
-            settings,
+        return clarabel.DefaultSolver(
+            self._hessian, linear, self._rows, room, self._cones, settings
         )
 
     def solve(self, point: Point, supply: Floats, penalty: float) -> tuple[Point, Floats]:
@@ -60,13 +67,11 @@ class Projection:
             -network.equality_residual(point),
             limits.slack(network.flows(point)),
         ]
-        self._solver.update(
-            q=np.append(network.cost, point.price[self._flexible]) / penalty,
-            b=np.concatenate(room),
-        )
-        solution = self._solver.solve()
-        usable = solution.r_prim < _USABLE and solution.r_dual < _USABLE
-        if not usable and solution.status != clarabel.SolverStatus.AlmostSolved:
+        linear = np.append(network.cost, point.price[self._flexible]) / penalty
+        self._solver.update(q=linear, b=np.concatenate(room))
+        if not _is_usable(solution := self._solver.solve()):
+            solution = self._new_solver(linear, np.concatenate(room), _SHORT_STEP).solve()
+        if not _is_usable(solution):
             raise Stalled(f"the projection onto the grid ended as {solution.status}")
 
         primal, dual = np.array(solution.x), penalty * np.array(solution.z)
@@ -76,3 +81,9 @@ class Projection:
         shadow_price = limits.by_line(limits.sign * multiplier)
         moved = point.variables + primal[:variables]
         return Point(price, moved, equality_dual, shadow_price), correction
+
+
+def _is_usable(solution: Any) -> bool:
+    """An inexact step only costs rounds, since the final check verifies where the steps lead."""
+    is_near = solution.r_prim < _USABLE and solution.r_dual < _USABLE
+    return bool(is_near or solution.status == clarabel.SolverStatus.AlmostSolved)

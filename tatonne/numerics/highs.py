@@ -6,15 +6,12 @@ import highspy
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
+from tatonne.errors import SolverFailure
 from tatonne.numerics.arrays import AnySparse, Floats, Ints
 
 _STATUS = highspy.HighsModelStatus
 _NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
-_HAS_SOLUTION = 2  # HiGHS's code for a feasible point
-
-
-class SolverFailure(Exception):
-    """HiGHS ended without an answer. The message is its status."""
+HAS_SOLUTION = 2  # HiGHS's code for a feasible point
 
 
 class LinearProgram:
@@ -25,43 +22,45 @@ class LinearProgram:
         self._highs: Any = highspy.Highs()
         self.set_options(output_flag=False, **options)
         starts, none = np.zeros(len(row_lower), np.int32), np.zeros(0)
-        self._highs.addRows(len(starts), row_lower, row_upper, 0, starts, starts[:0], none)
+        _checked(
+            self._highs.addRows(len(starts), row_lower, row_upper, 0, starts, starts[:0], none)
+        )
 
     def set_options(self, **options: object) -> None:
         """By HiGHS's own names."""
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+            _checked(self._highs.setOptionValue(name, value))
 
     def add_columns(self, matrix: AnySparse, cost: Floats, lower: Floats, upper: Floats) -> Ints:
         """Add variables, with these entries in the rows. Gives their numbers."""
         first, entries = self._highs.getNumCol(), csc_array(matrix)
-        self._highs.addCols(len(cost), cost, lower, upper, *_compressed(entries))
+        _checked(self._highs.addCols(len(cost), cost, lower, upper, *_compressed(entries)))
         return first + np.arange(len(cost))
 
     def add_rows(self, matrix: AnySparse, lower: Floats, upper: Floats) -> None:
         """Add rows with these bounds."""
-        self._highs.addRows(len(lower), lower, upper, *_compressed(csr_array(matrix)))
+        _checked(self._highs.addRows(len(lower), lower, upper, *_compressed(csr_array(matrix))))
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         """Change these variables' costs."""
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+        _checked(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """Change these variables' bounds."""
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+        _checked(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
 
     def set_integer(self, columns: Ints, is_integer: bool) -> None:
         """Make these variables integer, or continuous again."""
         kinds = np.full(len(columns), is_integer, np.uint8)
-        self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)
+        _checked(self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds))
 
     def solve(self) -> Floats | None:
         """The best x, or None if there is none, or a limit on nodes is reached before any."""
         for _ in range(2):
-            self._highs.run()
-            status = self._highs.getModelStatus()
+            has_failed = self._highs.run() == highspy.HighsStatus.kError
+            status = _STATUS.kSolveError if has_failed else self._highs.getModelStatus()
             if status == _STATUS.kSolutionLimit:
-                is_found = self._highs.getInfo().primal_solution_status == _HAS_SOLUTION
+                is_found = self._highs.getInfo().primal_solution_status == HAS_SOLUTION
                 status = _STATUS.kOptimal if is_found else _STATUS.kInfeasible
             if status == _STATUS.kOptimal:
                 return np.array(self._highs.getSolution().col_value)
@@ -79,6 +78,12 @@ class LinearProgram:
     def duals(self) -> Floats:
         """Each row's ∂cost/∂bound."""
         return np.array(self._highs.getSolution().row_dual)
+
+
+def _checked(status: Any) -> None:
+    """HiGHS reports a refused change only by its return value, and then solves the old program."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverFailure("a coefficient, a bound or an option is out of HiGHS's range")
 
 
 def _compressed(matrix: Any) -> tuple[Any, ...]:

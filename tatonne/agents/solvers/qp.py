@@ -14,6 +14,7 @@ from tatonne.numerics.variational import Inequality, Unsolved
 _ACCURACY = 1e-10  # OSQP's tolerances; Clarabel's are a hundredth of this
 _MOST_ITERATIONS = 2000  # of OSQP, after which Clarabel takes over
 _ACCURATE = 1e-6  # if Clarabel's residuals are larger, `Inequality` solves the problem again
+_CLOSED_GAP = 1e-10  # the same for its relative duality gap, whose square root bounds x's error
 _ZERO_TARGET = 1e-9  # with no variables left, a larger target makes the equalities infeasible
 _LARGEST_COST = 1e4  # with larger costs, Clarabel may take a bounded problem for an unbounded one
 
@@ -36,8 +37,8 @@ class QpSolver:
     Clarabel takes over. With `asymmetry` added to the hessian, the problem is a variational
     inequality, which `Inequality` solves. The QP then only proves feasibility and gives x's scale.
 
-    Where Clarabel ends with large residuals, an interior-point iteration finishes the solve. With
-    `closes_gap`, it also does so where Clarabel ends with an open duality gap.
+    Where Clarabel ends short of its tolerances, as "almost solved", the residuals and the duality
+    gap of its point are checked. If one is large, an interior-point iteration finishes the solve.
     """
 
     def __init__(
@@ -45,10 +46,7 @@ class QpSolver:
         hessian: SparseMatrix,
         equality: SparseMatrix,
         asymmetry: "SparseMatrix | None" = None,
-        *,
-        closes_gap: bool = False,
     ) -> None:
-        self._closes_gap = closes_gap
         self._is_asymmetric = asymmetry is not None and bool(asymmetry.count_nonzero())
         self._curvature = hessian
         if asymmetry is not None and self._is_asymmetric:
@@ -124,9 +122,8 @@ class QpSolver:
         y *= unit
         if self._osqp:
             self._osqp.warm_start(x=x, y=y)
-        if self._closes_gap and found.status != clarabel.SolverStatus.Solved:
-            return x, y, False
-        return x, y, max(found.r_prim, found.r_dual) < _ACCURATE
+        gap = abs(found.obj_val - found.obj_val_dual) / max(abs(found.obj_val), 1.0)
+        return x, y, max(found.r_prim, found.r_dual) < _ACCURATE and gap < _CLOSED_GAP
 
 
 def _narrow(given: "SparseMatrix | csc_matrix[np.float64]") -> "csc_matrix[np.float64]":

@@ -79,7 +79,7 @@ class GeneralProposer(Proposer):
         if lag not in self._approximations:
             # A proposal that falls short of the optimum would hide the convergence gap.
             hessian = problem.curvature - lagging
-            self._approximations[lag] = QpSolver(hessian, problem.equality, closes_gap=True)
+            self._approximations[lag] = QpSolver(hessian, problem.equality)
         linear = problem.linear + lagging @ at_master - problem.earning @ price
         return self._approximations[lag].solve(linear, problem.target, *bounds)
 

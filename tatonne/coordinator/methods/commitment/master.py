@@ -10,8 +10,9 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 from tatonne.coordinator.methods.commitment.pool import SchedulePool
 from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.session import Stalled
+from tatonne.errors import SolverFailure
 from tatonne.numerics.arrays import Bools, Floats, Ints, dot
-from tatonne.numerics.highs import LinearProgram, SolverFailure
+from tatonne.numerics.highs import LinearProgram
 from tatonne.numerics.sparse import selection
 
 _MOST_NODES = 300  # of HiGHS's search among the proposed commitments
