@@ -3,6 +3,7 @@
 import csv
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -12,10 +13,12 @@ import pytest
 
 import tatonne
 from tatonne.coordinator.exchange import Exchange
+from tatonne.coordinator.goods import Product
 from tatonne.coordinator.loop import coordinate
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.runtime.host import LaunchSpec
 from tatonne.runtime.inline import InlineRuntime
+from tatonne.scenarios.builder import Builder
 from tatonne.scenarios.readers.matpower import named_case
 
 ROOT = Path(__file__).parent.parent
@@ -37,6 +40,27 @@ def clear(scenario, method="interior", **options):
 
 def prices(result):
     return result.prices["price"].to_numpy()
+
+
+def distance_to_optimal_duals(scenario, result):
+    """About how far the result's prices are from the nearest optimal duals of the central program.
+
+    One more participant trades every good, at a marginal cost of the result's price plus its sales.
+    The central prices then stay those of the result if, and only if, these are optimal duals.
+    """
+    from tatonne.experiments.central import solve_centrally  # late: it loads CVXPY
+
+    market, price = scenario.market, np.zeros(len(scenario.market.goods))
+    price[market.goods.are(Product.ENERGY)] = prices(result)
+    price[market.goods.are(Product.RESERVE)] = result.reserve_prices["price"]
+    price[market.goods.are(Product.PERMIT)] = result.permit_prices["price"]
+    builder, unlimited = Builder(1), np.full(len(price), np.inf)
+    sales = builder.variables(-unlimited, unlimited, price, 0.5)
+    builder.add("delivery", np.arange(len(price)), sales)
+    listing, private = builder.company("probe", "genco")
+    market = replace(market, listings=(*market.listings, listing))
+    probed = replace(scenario, market=market, private=(*scenario.private, private))
+    return np.abs(solve_centrally(probed).price - price).max()
 
 
 def tables(name):

@@ -60,10 +60,12 @@ def test_a_deadline_saves_time_among_stragglers():
 @pytest.mark.parametrize("seed", range(3))
 def test_staleness_never_passes_for_an_equilibrium(method, seed):
     scenario = tatonne.load("case9", elastic=True)
-    network = {"loss": 0.5, "jitter": 0.05, "deadline": 0.01}
-    result = clear(scenario, method, network=network, seed=seed, max_rounds=300)
-    assert result.status != "infeasible"
-    assert result.status != "converged" or tatonne.check(scenario, result).price_error < 1e-3
+    rough = {"loss": 0.5, "jitter": 0.05, "deadline": 0.01}
+    hopeless = clear(scenario, method, network=rough, seed=seed, max_rounds=300)
+    assert hopeless.status in ("round_limit", "stalled")
+    result = clear(scenario, method, network={"loss": 0.02, "deadline": 0.05}, seed=seed)
+    assert (result.status, result.network["stale"] > 0) == ("converged", True)
+    assert tatonne.check(scenario, result).price_error < 1e-3
 
 
 def test_the_stale_replies_of_one_who_has_left_do_not_clear_the_market():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, clear, fixed_secrets, one_node, prices, refusal
+from support import ROOT, clear, distance_to_optimal_duals, fixed_secrets, one_node, prices, refusal
 
 import tatonne
 
@@ -112,6 +112,17 @@ def test_free_permits_move_money_and_no_price():
     assert after.permit_prices["emissions"].tolist() == pytest.approx([100])
 
 
+@pytest.mark.parametrize(("price", "distance"), [(0, 0), (20, 0), (50, 0), (51, 1), (-2, 2)])
+def test_the_check_of_prices_accepts_just_the_optimal_duals(price, distance):
+    """The wind exactly meets the load, so any price from its cost to that of gas clears."""
+    scenario = tatonne.from_tables(
+        **market(demand=[{"owner": "City", "node": "A", "quantity": 100}])
+    )
+    result = clear(scenario)
+    result.prices["price"] = price
+    assert distance_to_optimal_duals(scenario, result) == pytest.approx(distance, abs=1e-3)
+
+
 @settings(max_examples=10)
 @given(st.integers(0, 10_000), st.sampled_from([0, 1]), st.booleans())
 def test_buyers_pay_what_sellers_get_plus_congestion_rent_and_permit_revenue(seed, conduct, states):
@@ -127,7 +138,7 @@ def test_buyers_pay_what_sellers_get_plus_congestion_rent_and_permit_revenue(see
     result = clear(scenario)
     central = tatonne.check(scenario, result)
     assert central.cost_error < 1e-6
-    assert central.price_error < 1e-3 or "not unique" in result.message
+    assert distance_to_optimal_duals(scenario, result) < 1e-3
 
     # The rent is taken from the limits' own prices, and the revenue from the permits'.
     odds, hours = result.states.set_index("state")["probability"], scenario.market.hours
