@@ -1,4 +1,4 @@
-"""Writes the reference of scenarios.md from the schema, and api.md from the docstrings.
+"""Writes what the docs take from the code: the scenario format, the API, and what works with what.
 
 python docs/reference.py
 """
@@ -12,12 +12,20 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import tatonne
+from tatonne.coordinator.forward.method import TwoSettlements
+from tatonne.coordinator.methods.commitment.method import UnitCommitment
+from tatonne.coordinator.methods.interior.method import FORMULATIONS
+from tatonne.coordinator.methods.own import OwnMethod
+from tatonne.coordinator.methods.registry import METHODS
+from tatonne.coordinator.support import DEFENCES, Condition, Feature, Support
+from tatonne.runtime.launch import RUNTIMES
 from tatonne.scenarios import schema
 from tatonne.scenarios.schema import fields_of
 from tatonne.scenarios.system import TABLES
 
 PAGE = Path(__file__).with_name("scenarios.md")
 API = PAGE.with_name("api.md")
+COMPATIBILITY = PAGE.with_name("compatibility.md")
 FIRST = ("clear", "from_tables", "load")
 INTERNAL = ("Scenario.loaded_from", "Scenario.with_forwards", "Scenario.holding")
 WIDTH = 96  # characters
@@ -125,6 +133,29 @@ def api() -> str:
     return "\n\n".join(["# Python API", MARK + lead, *parts]) + "\n"
 
 
+def support_table(columns: dict[str, Support]) -> str:
+    """A row for each feature and condition, and a column for each of these parts of a run."""
+    rows = [["", *columns], ["---"] * (len(columns) + 1)]
+    for each in (*Feature, *Condition):
+        takes = (each in (*part.features, *part.conditions) for part in columns.values())
+        rows.append([each[0].upper() + each[1:], *("yes" if yes else "–" for yes in takes)])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def compatibility() -> str:
+    """compatibility.md as it should be."""
+    methods = {f"`{name}`": kind.support for name, kind in METHODS.items()}
+    methods |= {"`unit-commitment`": UnitCommitment.support, "Your own": OwnMethod.support}
+    sections = {
+        "Methods": methods | {"The forward game": TwoSettlements.support},
+        "Formulations and runtimes": {f"`{k}`": v for k, v in (FORMULATIONS | RUNTIMES).items()},
+        "Defences": {name.capitalize(): each for name, each in DEFENCES.items()},
+    }
+    tables = (f"\n## {title}\n\n{support_table(columns)}" for title, columns in sections.items())
+    return COMPATIBILITY.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "".join(tables)
+
+
 if __name__ == "__main__":
+    COMPATIBILITY.write_text(compatibility(), encoding="utf-8")
     PAGE.write_text(page(), encoding="utf-8")
     API.write_text(api(), encoding="utf-8")

@@ -324,7 +324,7 @@ def _run(
     spent = setup.noise and setup.noise.spent(exchange.traffic.rounds, limit)
     result = Result(
         scenario=scenario.name,
-        method=rule.title,
+        method=outcome.method,
         runtime=plan.arguments["runtime"],
         **asdict(exchange.traffic),
         **findings(market, outcome, disclosures, running.locations[: len(names)]),

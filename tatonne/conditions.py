@@ -10,10 +10,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
-from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.goods import Goods
 from tatonne.coordinator.listing import Listing, Trait
 from tatonne.coordinator.market import Market
+from tatonne.coordinator.support import Condition
 from tatonne.errors import InputError, suggestion
 from tatonne.protocol.notices import Welcome
 from tatonne.runtime.host import LaunchSpec
@@ -135,12 +135,6 @@ class Setup(BaseModel):
             raise InputError("two settlements need a scenario with a table of forwards")
         if setup.settlements == 1 and setup.positions:
             raise InputError("positions do not go with one settlement, where there are none")
-        if {Condition.MASKED, Condition.STALE} <= setup.conditions:
-            raise InputError(
-                "a deadline does not go with secure aggregation: stale masks do not cancel"
-            )
-        if setup.sealed and (others := sorted(setup.conditions - {Condition.SEALED})):
-            raise InputError(f"a sealed run does not go with {others[0]}")
         return setup
 
     @cached_property

@@ -20,7 +20,7 @@ from tatonne.protocol.roster import Roster
 from tatonne.protocol.transcript import REVISION, Header, Transcript
 from tatonne.provenance import origin
 from tatonne.runtime.base import Runtime, check_timeout
-from tatonne.runtime.launch import launch, launch_clerks
+from tatonne.runtime.launch import RUNTIMES, check_runtime, launch, launch_clerks
 from tatonne.scenarios.footprint import require_room
 from tatonne.scenarios.published import refuse_reserved_names
 from tatonne.scenarios.scenario import Scenario
@@ -109,7 +109,10 @@ def make_plan(given: Scenario, arguments: dict[str, Any], max_rounds: int | None
     options = {k: v for k, v in arguments.items() if k not in _OF_EVERY_RUN}
     if arguments["runtime"] == SERVED:
         options.pop("identity", None)
-    rule = choose(arguments["method"], options, market, setup.conditions, setup.seed)
+    else:
+        check_runtime(arguments["runtime"])
+    runtime = RUNTIMES[arguments["runtime"]]
+    rule = choose(arguments["method"], options, market, setup.conditions, runtime, setup.seed)
     limit = max_rounds or (NOISY_ROUNDS if setup.noise else rule.max_rounds)
     if setup.secure_aggregation and limit < 3:
         raise InputError("max_rounds must leave room for the two rounds that agree on keys")

@@ -73,6 +73,7 @@ def test_the_readme_lists_every_page():
 def test_the_reference_is_up_to_date():
     assert reference.PAGE.read_text("utf-8") == reference.page(), "run python docs/reference.py"
     assert reference.API.read_text("utf-8") == reference.api(), "run python docs/reference.py"
+    assert reference.COMPATIBILITY.read_text("utf-8") == reference.compatibility()
 
 
 def test_each_public_docstring_lists_its_arguments():

@@ -3,12 +3,12 @@
 import secrets
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import Any, TypeVar, cast
 
 from tatonne.coordinator.aggregation import roster, unmask
 from tatonne.coordinator.listing import Listing, Trait
 from tatonne.coordinator.market import Market
+from tatonne.coordinator.support import Condition
 from tatonne.coordinator.totals import Replies
 from tatonne.errors import ProtocolError, Unfit
 from tatonne.numerics.arrays import no_indices
@@ -30,21 +30,6 @@ class Infeasible(Exception):
 
 class HasIntegers(Unfit):
     """A participant has integer variables, and the method has not said what to do with them."""
-
-
-class Condition(StrEnum):
-    """What an experiment can do to the replies."""
-
-    MASKED = "secure aggregation"
-    NOISY = "noise"
-    QUANTITY_ONLY = "quantity-only replies"
-    QUANTISED = "quantised replies"
-    STALE = "a deadline"
-    SEALED = "sealed replies"
-
-
-OPEN_REPLIES = frozenset(Condition) - {Condition.SEALED}
-"""The conditions under which the coordinator can still read the sum of the replies."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """A power grid under the DC approximation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import diags_array, eye_array, hstack, vstack
 
 from tatonne.coordinator.network import Network
-from tatonne.numerics.arrays import Bools, Ints
+from tatonne.numerics.arrays import Bools, Ints, no_indices
 from tatonne.numerics.sparse import bridges, first_of_each_island, selection
 from tatonne.protocol.fields import Bounds, Indices, Numbers, Record, Vector
 
@@ -19,7 +19,8 @@ class Grid(Record):
 
     A line carries (angle difference − shift) / reactance, with reactance in radians per MW. Zero
     reactance ties the two angles. NaN means no voltage law: the coordinator sets the flow, as on a
-    DC line, and `fixed_loss + loss · flow` of it does not arrive.
+    DC line, and `fixed_loss + loss · flow` of it does not arrive. That is MATPOWER's rule, under
+    which a negative flow gains power. The `two_way` lines lose `loss` of a negative flow instead.
     """
 
     names: tuple[str, ...]
@@ -31,6 +32,7 @@ class Grid(Record):
     upper: Bounds
     loss: Vector
     fixed_loss: Vector
+    two_way: Indices = field(default_factory=no_indices)
 
     def network(self, nodes: int) -> Network:
         """The grid's sparse equations. Its variables are angles, then directly set flows."""
@@ -51,7 +53,11 @@ class Grid(Record):
         own_flow = eye_array(len(direct), format="csr")[:, direct]
         flow = hstack([diags_array(susceptance) @ difference, own_flow], format="csr")
         base_flow = -susceptance * self.shift
-        to_nodes = (leaves - diags_array(1 - self.loss) @ arrives).T.tocsr()
+        # The share of a flow that counts at each end. `losses` adds to lines that run either way.
+        shares = np.array([np.ones(len(direct)), 1 - self.loss])
+        backwards = self.two_way[self.upper[self.two_way] <= 0]
+        shares[:, backwards] = shares[::-1, backwards]
+        to_nodes = (diags_array(shares[0]) @ leaves - diags_array(shares[1]) @ arrives).T.tocsr()
         law_scale = 1 / scale.min(initial=1.0)
         drop = diags_array(np.where(tied, self.reactance, 0.0)) @ own_flow
         tie = law_scale * hstack([difference, -drop], format="csr")[tied]
@@ -77,6 +83,7 @@ class Grid(Record):
             is_voltage_law=np.repeat([True, False], [tied.sum(), pinned.sum()]),
             element=np.arange(len(direct)),
             outage=np.full(len(direct), -1),
+            hull_of=np.full(len(direct), -1),
         )
 
     def can_be_lost(self, nodes: int) -> Bools:
@@ -89,8 +96,10 @@ class Grid(Record):
         """This grid with some lines out."""
         if not len(lines):
             return self
-        kept = {name: np.delete(v, lines) for name, v in vars(self).items() if name != "names"}
-        return Grid(tuple(np.delete(np.array(self.names, object), lines)), **kept)
+        kept = np.delete(np.arange(len(self.names)), lines)
+        columns = {k: v[kept] for k, v in vars(self).items() if k not in ("names", "two_way")}
+        two_way = np.flatnonzero(np.isin(kept, self.two_way))
+        return Grid(tuple(np.array(self.names, object)[kept]), **columns, two_way=two_way)
 
     def reference_nodes(self, nodes: int) -> Ints:
         """The nodes whose angle is zero: the first of each island of the voltage law."""

@@ -1,12 +1,16 @@
 """Runs a method to a verdict. Every method is judged by this one loop."""
 
+import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from tatonne.coordinator.exchange import Condition, Exchange, HasIntegers, Infeasible
+import numpy as np
+
+from tatonne.coordinator.exchange import Exchange, HasIntegers, Infeasible
 from tatonne.coordinator.forward.method import Played
+from tatonne.coordinator.losses import unphysical_losses, with_whole_shadow_prices
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.commitment.settlement import Committed, Settled
@@ -17,9 +21,10 @@ from tatonne.coordinator.scale import calls_for_base_units, in_base_units
 from tatonne.coordinator.security.limits import LazyLimits
 from tatonne.coordinator.session import Iterate, OutOfRounds, Patience, Session, Stalled, Unsettled
 from tatonne.coordinator.shortfall import Short, Shortfall, least_shortfall, network_is_consistent
+from tatonne.coordinator.support import Condition, objection
 from tatonne.coordinator.unbounded import Unbounded, rule_out_unbounded_trade
 from tatonne.coordinator.verdict import Check, Status, check
-from tatonne.errors import ProtocolError, Unfit
+from tatonne.errors import ProtocolError, SolverFailure, Unfit
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 from tatonne.protocol.per_unit import Base
@@ -48,6 +53,8 @@ class Outcome:
     each participant."""
 
     price_history: PriceHistory
+    method: str
+    """The title of the method that ran last."""
     status: Status = Status.FAILED
     message: str = ""
     point: Point | None = None
@@ -83,7 +90,7 @@ def coordinate(
         if not method.adds_limits or exchange.clerks:
             network, lazy = lazy.added(network, lazy.everything(network, Base()), Base()), None
     session = Session(market, network, exchange, tolerance, max_rounds, lazy=lazy)
-    outcome = Outcome(PriceHistory(market.goods, max_history_prices), network=session.network)
+    outcome = Outcome(PriceHistory(market.goods, max_history_prices), method.title, network=network)
     run = _Run(session, outcome, started, on_progress)
     try:
         outcome.status, outcome.message = run.to_verdict(method)
@@ -92,9 +99,10 @@ def coordinate(
         outcome.message = str(reason)
         outcome.shortfall = reason.shortfall if isinstance(reason, Short) else None
         outcome.point = outcome.flows = outcome.supply = outcome.check = None
-    except ProtocolError as error:
+    except (ProtocolError, SolverFailure) as error:
         outcome.status, outcome.message = Status.FAILED, str(error)
         outcome.flows = outcome.supply = outcome.check = None
+    outcome.message = "; ".join(filter(None, [outcome.message, *dict.fromkeys(session.notes)]))
     outcome.seconds, outcome.base = time.perf_counter() - started, exchange.base
     return outcome
 
@@ -123,7 +131,7 @@ class _Run:
             if isinstance(found, Committed):
                 self.outcome.settled = settled = found.settle()
                 self.outcome.point = settled.rules[settled.pricing].point
-            return Status.CONVERGED, self._note(found)
+            return Status.CONVERGED, "; ".join(filter(None, [self._note(found), self._losses()]))
         except Stalled as reason:
             verdict = Status.STALLED, str(reason)
         except OutOfRounds:
@@ -135,6 +143,19 @@ class _Run:
             names = first_few(self._breaching)
             return verdict[0], f"{verdict[1]}; {names} cannot run the last dispatch"
         return verdict
+
+    def _losses(self) -> str:
+        """Complete the shadow prices of DC lines with losses, and give any note on them."""
+        outcome, grid = self.outcome, self._session.market.grid
+        point, network, base = outcome.point, outcome.network, self._session.exchange.base
+        if not (grid.loss.any() and point and network):
+            return ""
+        if outcome.variables:  # sealed: the flows of DC lines are public, whatever the supply
+            point = replace(point, variables=outcome.variables(np.zeros(network.goods)))
+        outcome.point = with_whole_shadow_prices(point, network, grid)
+        if note := unphysical_losses(point, network, grid, base.quantity):
+            logging.getLogger("tatonne").warning("%s", note)
+        return note
 
     def _note(self, iterate: Iterate) -> str:
         """What the user should know of an equilibrium."""
@@ -171,8 +192,10 @@ class _Run:
         session = self._session
         if not (other := method.for_integers()):
             raise
-        if objection := other.objection_under(session.market, session.exchange.conditions):
-            raise Unfit(f"unit commitment {objection}") from None
+        conditions = session.exchange.conditions
+        if found := objection(other.parts(conditions), session.market, conditions):
+            raise Unfit(found[1]) from None
+        self.outcome.method = other.title
         if session.max_rounds == method.max_rounds:
             session = replace(session, max_rounds=other.max_rounds)
         if lazy := session.lazy:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from tatonne.coordinator.goods import Goods
 from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.listing import Listing, Trait
+from tatonne.coordinator.losses import with_reverse_flows
 from tatonne.coordinator.network import Network
 from tatonne.coordinator.security.rules import Security
 from tatonne.coordinator.terms import Forward, Links, State, Zones
@@ -81,7 +82,8 @@ class Market(Record):
         in_service = np.delete(np.arange(len(self.grid.names)), state.lines_out)
         network = replace(network, line=in_service, element=in_service)
         if self.security:
-            network = self.security.applied(network, in_service, np.isnan(grid.reactance))
+            network = self.security.applied(network, self.grid, in_service)
+        network = with_reverse_flows(network, grid)
         rows = np.zeros(len(network.lower), np.intp)
         network = replace(network, period=rows, state=rows + number)
         network = network.repeated(self.hours).widened(len(self.goods) // len(self.states))

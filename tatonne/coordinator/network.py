@@ -24,6 +24,7 @@ class Network:
     `ends` has, for each good (row), a 1 for each line that carries it to or from its node.
     `line`, `period` and `state` label each row of `flow`, with −1 where it is no line of the grid.
     `element` is the line or interface that a row limits, and `outage` the line after whose loss.
+    `hull_of` is the DC line whose two directions a row limits together: see `losses`.
     Injections fix the `determined` variables, through the balances and the `is_voltage_law` rows.
     `cost` is zero but for the variables that measure a shortfall or an overload.
     """
@@ -46,6 +47,7 @@ class Network:
     is_voltage_law: Bools
     element: Ints
     outage: Ints
+    hull_of: Ints
 
     @property
     def goods(self) -> int:
@@ -89,6 +91,7 @@ class Network:
             is_voltage_law=np.tile(self.is_voltage_law, periods),
             element=np.tile(self.element, periods),
             outage=np.tile(self.outage, periods),
+            hull_of=np.tile(self.hull_of, periods),
         )
 
     def extended(
@@ -139,7 +142,7 @@ class Network:
 
     def _unlabelled(self, count: int) -> dict[str, Any]:
         """The labels of its rows, and of this many more."""
-        names = ("line", "period", "state", "element", "outage")
+        names = ("line", "period", "state", "element", "outage", "hull_of")
         return {name: np.append(getattr(self, name), np.full(count, -1)) for name in names}
 
     def with_free(self, withdrawal: SparseMatrix) -> "Network":

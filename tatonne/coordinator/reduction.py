@@ -26,8 +26,10 @@ class Rows:
         return len(self.target)
 
     def joined(self, more: "Rows") -> "Rows":
-        """These rows, and then those."""
-        factors, own = stacked(self.factors, more.factors), stacked(self.own, more.own)
+        """These rows, and then those, which may have more variables."""
+        own = self.own.copy()
+        own.resize((len(self), more.own.shape[1]))
+        factors, own = stacked(self.factors, more.factors), stacked(own, more.own)
         return Rows(factors, own, np.append(self.target, more.target))
 
     def picked(self, rows: Ints) -> "Rows":

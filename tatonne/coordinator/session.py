@@ -65,6 +65,8 @@ class Session:
     """A price above this has run away, and counts at this level in the size of the market."""
     lazy: LazyLimits | None = None
     """Further limits, which the method must add to the network as they are violated."""
+    notes: list[str] = field(default_factory=list)
+    """What the method wants the result's message to say, such as that it changed its course."""
 
     def secured(self, point: Point, most: int) -> "Session | None":
         """This session with rows for limits that the point violates, if any: for each line and

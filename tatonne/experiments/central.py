@@ -26,6 +26,7 @@ from tatonne.coordinator.terms import State
 from tatonne.experiments.central_security import SecureFlows
 from tatonne.experiments.central_tangents import Tangents
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, largest
+from tatonne.numerics.highs import HAS_SOLUTION
 from tatonne.numerics.sparse import selection
 from tatonne.protocol.messages import Disclosure
 from tatonne.scenarios.scenario import Scenario
@@ -63,13 +64,34 @@ def solve_centrally(scenario: Scenario) -> Central:
         has_feeders = any(Trait.FEEDER in each.traits for each in scenario.market.listings)
         if has_feeders or len(scenario.market.states) > 1:
             return Central("unavailable")
-        return solve_with(scenario, cp.HIGHS, mip_rel_gap=_MIP_GAP, time_limit=_MIP_SECONDS)
+        mixed = solve_with(scenario, cp.HIGHS, mip_rel_gap=_MIP_GAP, time_limit=_MIP_SECONDS)
+        return _polished(scenario, mixed)
     for tolerance in _TOLERANCES:
         tolerances = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tolerance)
         central = solve_with(scenario, cp.CLARABEL, **tolerances)
         if central.status not in ("stalled", "failed"):
             break
     return central
+
+
+def _polished(scenario: Scenario, mixed: Central) -> Central:
+    """HiGHS sees quadratic costs as tangents, and so finds quantities to about √gap only. This
+    solves again with its schedule held."""
+    programs = [program for program in map(program_of, scenario.private) if program]
+    if mixed.cost is None or not any(len(program.hessian.value) for program in programs):
+        return mixed
+    held = []
+    for private, program, x in zip(scenario.private, programs, mixed.choices, strict=True):
+        lower, upper = program.lower.copy(), program.upper.copy()
+        if integers := program.integers:
+            whole = integers.step * np.round(x[integers.variable] / integers.step)
+            lower[integers.variable] = upper[integers.variable] = whole
+        program = replace(program, lower=lower, upper=upper, integers=None)
+        held.append(Private(private.name, private.goods, program))
+    exact = solve_centrally(replace(scenario, private=tuple(held)))
+    if exact.status != "converged":
+        return mixed
+    return replace(mixed, cost=exact.cost, disclosures=exact.disclosures, choices=exact.choices)
 
 
 def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
@@ -104,6 +126,8 @@ def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
             return Central("failed")
         status = _STATUS.get(problem.status, "stalled")
         seconds += problem.solver_stats.solve_time
+        if is_mixed and status == "stalled" and not _has_schedule(problem):
+            return Central(status, seconds=seconds)
         found = supply.value if is_mixed else balance.dual_value
         if found is None or status in ("infeasible", "unbounded"):
             return Central(status, seconds=seconds)
@@ -131,6 +155,11 @@ def solve_with(scenario: Scenario, solver: str, **settings: Any) -> Central:
     return Central(
         status, cost, None if is_mixed else price, disclosures, seconds, made, has_welfare
     )
+
+
+def _has_schedule(problem: Any) -> bool:
+    """Whether HiGHS had found a feasible point when its time ran out. If not, CVXPY gives zeros."""
+    return bool(problem.solver_stats.extra_stats.primal_solution_status == HAS_SOLUTION)
 
 
 def program_of(private: Private | Remote) -> Program | None:
@@ -213,7 +242,7 @@ def _carried(
     """What the lines, and the market design's free flows, take of each good in this state."""
     grid, locations = market.grid.without(state.lines_out), market.goods.places
     if market.security and market.security.overload_cost:
-        is_hard = np.isnan(grid.reactance) | (grid.lower == grid.upper)
+        is_hard = ~np.delete(market.security.is_soft(market.grid), state.lines_out)
         lower, upper = np.where(is_hard, [grid.lower, grid.upper], [[-np.inf], [np.inf]])
         grid = replace(grid, lower=lower, upper=upper)
     taken, flow = _withdrawal(grid, locations, market.hours, constraints)
@@ -247,7 +276,25 @@ def _withdrawal(grid: Grid, nodes: int, hours: Floats, constraints: list[Any]) -
             each_period(selection(grid.reference_nodes(nodes), nodes)) @ angle == 0,
         ]
     carried = each_period((leaves - diags_array(1 - grid.loss) @ arrives).T) @ flow
+    for line in grid.two_way.tolist():
+        sent = flow[line :: len(grid.names)]
+        reverse = _reverse_part(sent, hours, grid.lower[line], grid.upper[line], constraints)
+        carried += each_period(grid.loss[line] * (leaves + arrives)[[line]].T) @ reverse
     return carried + np.kron(hours, np.asarray(arrives.T @ grid.fixed_loss)) / _BASE, flow
+
+
+def _reverse_part(
+    flow: Any, hours: Floats, lower: float, upper: float, constraints: list[Any]
+) -> Any:
+    """What a DC line that loses power both ways takes in at its end: see `coordinator.losses`."""
+    if upper <= 0:
+        return -flow
+    reverse = cp.Variable(len(hours), nonneg=True)
+    constraints += [
+        flow + reverse >= 0,
+        (flow + reverse) / upper - reverse / lower <= hours / _BASE,
+    ]
+    return reverse
 
 
 def _bounded(lower: Floats, upper: Floats, constraints: list[Any]) -> Any:

@@ -40,7 +40,7 @@ class SecureFlows:
         sums = security.weights.sparse()[:, lines]
         lower, upper = security.interface_lower, security.interface_upper
         if self._cost:
-            soft = ~is_dc & (grid.lower < grid.upper)
+            soft = security.is_soft(market.grid)[lines]
             sums = vstack([sums, eye_array(len(lines), format="csr")[soft]], "csr")
             lower, upper = np.append(lower, grid.lower[soft]), np.append(upper, grid.upper[soft])
         lower, upper = (np.outer(self._scale, side).ravel() for side in (lower, upper))

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from numbers import Integral
 
+from tatonne.coordinator.support import CONVEX, Condition, Feature, Support
 from tatonne.errors import InputError
 from tatonne.runtime.actors import RayRuntime
 from tatonne.runtime.base import Runtime, check_timeout
@@ -16,6 +17,15 @@ from tatonne.runtime.mixed import MixedRuntime
 
 _MOST_ACTORS = 64  # unless asked: each takes some 60 MiB and half a second to start
 _SHARED_ACTORS = 16  # the default where there are more participants than that
+
+_CARRIED = CONVEX | {
+    Feature.COMMITMENT,
+    Feature.FORWARD_GAME,
+}  # they carry bytes, whatever these say
+RUNTIMES = {
+    name: Support(f"the runtime {name}", _CARRIED, frozenset(Condition))
+    for name in ("ray", "inline", "serve")
+}
 
 
 def check_runtime(runtime: str) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,12 @@ def flow_limits(least: float, most: float) -> dict[str, float]:
         "min_flow": least if least > -capacity else -inf,
         "max_flow": most if most < capacity else inf,
     }
+
+
+def dc_columns(least: float, most: float, loss: float) -> dict[str, Any]:
+    """The columns of another tool's DC line. They all take the loss from the signed flow."""
+    is_signed = bool(loss > 0 > least)
+    return flow_limits(least, most) | {"dc": True, "loss": loss, "signed_loss": is_signed}
 
 
 def grid_of(system: System) -> Grid:
@@ -70,4 +77,5 @@ def grid_of(system: System) -> Grid:
     if not system.voltage_law:
         reactance = np.full(len(lines), np.nan)
     names, losses = tuple(row.line for row in lines), (column("loss"), column("fixed_loss"))
-    return Grid(names, *ends(system, lines), reactance, shift, lower, upper, *losses)
+    two_way = np.flatnonzero((losses[0] > 0) & (lower < 0) & (column("signed_loss") == 0))
+    return Grid(names, *ends(system, lines), reactance, shift, lower, upper, *losses, two_way)

@@ -56,6 +56,7 @@ def security_of(system: System, grid: Grid) -> Security | None:
         emergency_lower=np.where(lower < upper, lower, -inf),  # a fixed flow is not a rating
         emergency_upper=np.where(lower < upper, upper, inf),
         overload_cost=system.overload_cost,
+        dc_lines=np.flatnonzero([row.dc for row in lines]),
     )
 
 

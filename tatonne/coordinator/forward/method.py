@@ -1,6 +1,6 @@
 """Two settlements as a method: another clears the spot market, and the game goes on from there."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Collection, Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, TypeVar
 
@@ -15,6 +15,7 @@ from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session, Stalled, Unsettled
 from tatonne.coordinator.sizes import turnover
+from tatonne.coordinator.support import DESIGNS, QUADRATIC, Condition, Feature, Support
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
 
@@ -52,6 +53,9 @@ class TwoSettlements(Method):
     summary: ClassVar[str] = "firms choose forward positions ahead of the spot market"
     max_rounds: ClassVar[int] = 200_000
     rebases = "first"
+    support = Support(
+        name, QUADRATIC - DESIGNS | {Feature.GRID, Feature.OVERLOAD_COST, Feature.FORWARD_GAME}
+    )
 
     spot: Method
     play: Play
@@ -60,6 +64,9 @@ class TwoSettlements(Method):
     @property
     def title(self) -> str:
         return self.spot.title
+
+    def parts(self, conditions: Collection[Condition]) -> list[Support]:
+        return [self.support, *self.spot.parts(conditions)]
 
     def search(self, session: Session) -> Iterator[Iterate]:
         market = session.market

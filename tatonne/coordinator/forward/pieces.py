@@ -77,6 +77,7 @@ class Pieces:
                 network,
                 base_withdrawal=0 * network.base_withdrawal,
                 equality_target=0 * network.equality_target,
+                cost=0 * network.cost,
             ),
             exact=True,
         )

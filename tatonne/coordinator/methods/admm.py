@@ -11,11 +11,11 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from tatonne.coordinator.exchange import OPEN_REPLIES, Condition
 from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.projection import Projection
 from tatonne.coordinator.session import Iterate, Session
+from tatonne.coordinator.support import CONVEX, OPEN_REPLIES, Condition, Feature, Support
 from tatonne.numerics.arrays import largest
 from tatonne.protocol import messages as m
 
@@ -28,10 +28,9 @@ class Admm(Method):
     """Participants answer with a penalty on moving; the network corrects what it cannot carry."""
 
     name: ClassVar[str] = "admm"
-    prices_overloads = takes_feeders = True
     summary: ClassVar[str] = "ADMM with a self-tuning penalty; any convex costs; quantities only"
     max_rounds: ClassVar[int] = 10_000
-    copes_with: ClassVar[frozenset[Condition]] = OPEN_REPLIES
+    support = Support(name, CONVEX | {Feature.FORWARD_GAME}, OPEN_REPLIES)
 
     penalty: float = Field(1.0, gt=0, le=1e12)
     """The starting penalty."""

@@ -14,12 +14,18 @@ from typing import ClassVar
 import numpy as np
 
 from tatonne.coordinator.complementarity import Limits, fischer_burmeister
-from tatonne.coordinator.exchange import OPEN_REPLIES, Condition
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
-from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session, Stalled
+from tatonne.coordinator.support import (
+    NEEDS_STRICT_CONVEXITY,
+    OPEN_REPLIES,
+    STRICTLY_CONVEX,
+    Condition,
+    Feature,
+    Support,
+)
 from tatonne.coordinator.totals import TotalSensitivity
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
@@ -58,8 +64,12 @@ class Newton(Method):
 
     name: ClassVar[str] = "newton"
     summary: ClassVar[str] = "semismooth Newton on exact responses; strictly convex costs"
-    copes_with: ClassVar[frozenset[Condition]] = OPEN_REPLIES - {Condition.NOISY}
-    needs: ClassVar[tuple[Trait, ...]] = (Trait.SINGLE_RESPONSE,)
+    support = Support(
+        name,
+        STRICTLY_CONVEX | {Feature.FORWARD_GAME},
+        OPEN_REPLIES - {Condition.NOISY},
+        NEEDS_STRICT_CONVEXITY,
+    )
 
     def search(self, session: Session) -> Iterator[Iterate]:
         network = session.network

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tatonne.coordinator import frames
-from tatonne.coordinator.exchange import OPEN_REPLIES, Condition
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.projection import Projection
 from tatonne.coordinator.session import Iterate, OutOfRounds, Session, Stalled
+from tatonne.coordinator.support import CONVEX, OPEN_REPLIES, Condition, Feature, Support
 from tatonne.coordinator.totals import Replies
 from tatonne.errors import InputError, TatonneError, Unfit
 from tatonne.numerics.arrays import AnySparse, Floats, largest
@@ -139,7 +139,12 @@ class OwnMethod(Method):
     name: ClassVar[str] = "own"
     summary: ClassVar[str] = "a user's own"
     max_rounds: ClassVar[int] = 10_000
-    copes_with: ClassVar[frozenset[Condition]] = OPEN_REPLIES
+    support = Support(
+        "your own method",
+        CONVEX | {Feature.FORWARD_GAME},
+        OPEN_REPLIES,
+        {Condition.SEALED: "cannot read sealed replies"},
+    )
     rebases = "never"
 
     rule: Rule

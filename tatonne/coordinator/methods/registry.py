@@ -1,14 +1,12 @@
-"""Methods by name, and whether one fits a market."""
+"""Methods by name, and the one place that refuses a run whose parts do not fit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.forward.method import Play, TwoSettlements
-from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.admm import Admm
 from tatonne.coordinator.methods.auction import Auction
@@ -20,6 +18,14 @@ from tatonne.coordinator.methods.newton import Newton
 from tatonne.coordinator.methods.own import OwnMethod, Rule
 from tatonne.coordinator.methods.proximal import Proximal
 from tatonne.coordinator.methods.subgradient import Subgradient
+from tatonne.coordinator.support import (
+    DEFENCES,
+    Condition,
+    Feature,
+    Support,
+    features_of,
+    objection,
+)
 from tatonne.errors import InputError, Unfit, suggestion
 from tatonne.plugins import resolve
 
@@ -40,62 +46,78 @@ def choose(
     name: str | Rule,
     options: Mapping[str, object],
     market: Market,
-    conditions: frozenset[Condition],
+    conditions: Collection[Condition],
+    runtime: Support,
     seed: int = 0,
 ) -> Method:
     """The named method with these options, within the forward game if firms choose positions.
 
-    Raises an InputError that says why it cannot be used.
+    Raises `Unfit`, with the reason and a choice that fits, unless the method, the defences and the
+    runtime all declare the market's features and each other.
     """
+    features = features_of(market)
     of_game = {key: value for key, value in options.items() if key in Play.model_fields}
-    if not any(each.lower < each.upper for each in market.forwards):
-        if of_game and not is_own(name):
-            raise InputError(f"{next(iter(of_game))} needs firms that choose forward positions")
-        return _spot_method(name, options, market, conditions)
-    if any(Trait.FEEDER in each.traits for each in market.listings):
-        raise Unfit("the forward game cannot work with feeders; give all the positions")
-    if conditions:
-        raise Unfit(
-            f"the forward game cannot work with {min(conditions)}; give all the positions, or have "
-            "one settlement"
-        )
-    others = {key: value for key, value in options.items() if key not in of_game}
-    spot = _spot_method(name, others, market, conditions)
-    return TwoSettlements(spot=spot, play=_configure(Play, TwoSettlements.name, of_game), seed=seed)
+    if Feature.FORWARD_GAME in features:
+        spot = _spot_method(name, {k: v for k, v in options.items() if k not in of_game}, features)
+        play = _configure(Play, TwoSettlements.name, of_game)
+        method: Method = TwoSettlements(spot=spot, play=play, seed=seed)
+    elif of_game and not is_own(name):
+        raise InputError(f"{next(iter(of_game))} needs firms that choose forward positions")
+    else:
+        method = _spot_method(name, options, features)
+
+    if found := objection(_parts(method, conditions, runtime), market, conditions):
+        part, reason = found
+        advice = "give all the positions, or have one settlement"
+        if part is not TwoSettlements.support:
+            advice = _advice(name, market, conditions, runtime)
+        raise Unfit(f"{reason}; {advice}")
+    return method
+
+
+def _parts(
+    method: Method, conditions: Collection[Condition], runtime: Support
+) -> Sequence[Support]:
+    defences = (defence for each, defence in DEFENCES.items() if each in conditions)
+    return [*method.parts(conditions), *defences, runtime]
+
+
+def _advice(
+    name: str | Rule, market: Market, conditions: Collection[Condition], runtime: Support
+) -> str:
+    """The least change that fits: the default options, another method, or fewer defences."""
+    features = features_of(market)
+    others = [other for other in METHODS if other != name]
+    fewer = [(conditions, ""), *((set(conditions) - {each}, each) for each in sorted(conditions))]
+    for kept, dropped in [*fewer, ((), "defences")]:
+        for other in [name, *others] if name in METHODS else others:
+            method = _spot_method(other, {}, features)
+            if objection(_parts(method, kept, runtime), market, kept):
+                continue
+            if other != name:
+                return f"use the method {other}" + (f", without {dropped}" if dropped else "")
+            return f"run it without {dropped}" if dropped else "use the default options"
+    return "no method takes this market as it is"
 
 
 def _spot_method(
-    name: str | Rule,
-    options: Mapping[str, object],
-    market: Market,
-    conditions: frozenset[Condition],
+    name: str | Rule, options: Mapping[str, object], features: Collection[Feature]
 ) -> Method:
     if is_own(name):
-        if Condition.SEALED in conditions:
-            raise Unfit("your own method cannot read sealed replies; use the method interior")
         return OwnMethod(
             rule=name if callable(name) else resolve(name, Path()), options=dict(options)
         )
-    name = str(name)
-    if name not in METHODS:
+    name, kinds = str(name), METHODS | {UnitCommitment.name: UnitCommitment}
+    if name not in kinds:
         raise InputError(f"unknown method {name!r}{suggestion(name, METHODS)}")
-    kinds = dict(METHODS)
-    traits = {trait for listing in market.listings for trait in listing.traits}
-    of_commitment = sorted(options.keys() & CommitmentOptions.model_fields.keys())
-    if Trait.COMMITTABLE in traits or (of_commitment and Trait.CUSTOM in traits):
-        kinds[UnitCommitment.name] = UnitCommitment
-    elif of_commitment:
-        raise InputError(f"{of_commitment[0]} needs units that are committable")
-    method = _configure(kinds[name], name, options)
-    if objection := method.objection_under(market, conditions):
-        others = (
-            other for other, kind in kinds.items() if not kind().objection_under(market, conditions)
-        )
-        fitting = next(others, None)
-        advice = f"; use the method {fitting}" if fitting and fitting != name else ""
-        name = "unit commitment" if isinstance(method, UnitCommitment) else name
-        raise Unfit(f"{name} {objection}{advice}")
-    return method
+    asking = sorted(options.keys() & CommitmentOptions.model_fields.keys())
+    asking += [name] * (name == UnitCommitment.name)
+    # Only its replies show whether a user's own participant has integer variables.
+    if Feature.COMMITMENT in features or (asking and Feature.CUSTOM in features):
+        kinds[Interior.name] = UnitCommitment
+    elif asking:
+        raise InputError(f"{asking[0]} needs units that are committable")
+    return _configure(kinds[name], name, options)
 
 
 def _configure(kind: type[M], title: str, options: Mapping[str, object]) -> M:

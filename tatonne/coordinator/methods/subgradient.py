@@ -9,15 +9,30 @@ import numpy as np
 from pydantic import Field
 
 from tatonne.coordinator.complementarity import Limits, fischer_burmeister
-from tatonne.coordinator.exchange import OPEN_REPLIES, Condition
-from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.power_flow import PowerFlow
 from tatonne.coordinator.session import Iterate, Session
+from tatonne.coordinator.support import (
+    NEEDS_STRICT_CONVEXITY,
+    OPEN_REPLIES,
+    STRICTLY_CONVEX,
+    Feature,
+    Support,
+)
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
+
+_NEEDS_POWER_FLOW = "needs a grid whose flows follow from its injections"
+
+
+def _limits(market: Market) -> str | None:
+    try:
+        PowerFlow(market.network())
+    except ValueError:
+        return f"{_NEEDS_POWER_FLOW}: no AC line with a fixed flow, no reactances that cancel"
+    return None
 
 
 class Subgradient(Method):
@@ -26,18 +41,17 @@ class Subgradient(Method):
     name: ClassVar[str] = "subgradient"
     summary: ClassVar[str] = "classical price adjustment; strictly convex costs; slow"
     max_rounds: ClassVar[int] = 10_000
-    copes_with: ClassVar[frozenset[Condition]] = OPEN_REPLIES
-    needs: ClassVar[tuple[Trait, ...]] = (Trait.SINGLE_RESPONSE,)
+    support = Support(
+        name,
+        STRICTLY_CONVEX - {Feature.POOL, Feature.DC_LINES} | {Feature.FORWARD_GAME},
+        OPEN_REPLIES,
+        NEEDS_STRICT_CONVEXITY
+        | {Feature.DC_LINES: f"{_NEEDS_POWER_FLOW}, unlike those of DC lines"},
+        _limits,
+    )
 
     step_rule: Literal["harmonic", "sqrt", "constant", "normalised"] = "harmonic"
     step_size: float = Field(1.0, gt=0, le=1e12)
-
-    def objection(self, market: Market) -> str | None:
-        try:
-            PowerFlow(market.network())
-        except ValueError:
-            return "needs a grid whose flows follow from its injections, unlike those of DC lines"
-        return super().objection(market)
 
     def search(self, session: Session) -> Iterator[Iterate]:
         network = session.network

@@ -152,7 +152,7 @@ class LazyLimits:
         upper = np.append(np.where(is_dc, np.inf, security.emergency_upper[lines]), no_limit)
         cases = [_Cases(elements, lines[lost], lost, factors, lower, upper)]
         if security.overload_cost and len(elements):
-            is_hard = is_dc | (grid.lower == grid.upper)
+            is_hard = ~security.is_soft(market.grid)[lines]
             lower = np.append(np.where(is_hard, -np.inf, grid.lower), security.interface_lower)
             upper = np.append(np.where(is_hard, np.inf, grid.upper), security.interface_upper)
             intact = (np.array([-1]), np.array([0]), np.zeros((1, len(elements))))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.network import Network
 from tatonne.numerics.arrays import Bools, Ints
 from tatonne.protocol.fields import Bounds, Indices, Positive, Record
@@ -26,15 +27,24 @@ class Security(Record):
     """Each line's limits after another is lost."""
     overload_cost: Positive | None = None
     """The cost of each MWh beyond a limit, other than a DC line's. Without it, all are hard."""
+    dc_lines: Indices | None = None
+    """The DC lines. By default, all lines that obey no voltage law."""
 
-    def applied(self, network: Network, in_service: Ints, is_dc: Bools) -> Network:
+    def is_soft(self, grid: Grid) -> Bools:
+        """Whether each line of the market's grid may exceed its limits, at `overload_cost`."""
+        is_dc = np.isnan(grid.reactance)
+        if self.dc_lines is not None:
+            is_dc = np.isin(np.arange(len(is_dc)), self.dc_lines)
+        return bool(self.overload_cost) & ~is_dc & (grid.lower < grid.upper)
+
+    def applied(self, network: Network, grid: Grid, in_service: Ints) -> Network:
         """The network of one period, which has these lines, with a row for each interface. Soft
         limits are taken off: `LazyLimits` adds them where they are needed."""
         lines, count = self.weights.shape[1], len(self.interfaces)
         weights = self.weights.sparse()[:, in_service]
         more = network.with_sums(weights, self.interface_lower, self.interface_upper)
         if self.overload_cost:
-            is_hard = np.append(is_dc, np.zeros(count, bool))
+            is_hard = np.append(~self.is_soft(grid)[in_service], np.zeros(count, bool))
             lower, upper = np.where(is_hard, [more.lower, more.upper], [[-np.inf], [np.inf]])
             more = replace(more, lower=lower, upper=upper)
         return replace(more, element=np.append(network.element, lines + np.arange(count)))

@@ -12,8 +12,8 @@ import pandas as pd
 from tatonne.agents.model.private import Private
 from tatonne.clearing import clear
 from tatonne.conditions import Setup
-from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.methods.own import Rule
+from tatonne.coordinator.support import Condition
 from tatonne.errors import InputError, suggestion
 from tatonne.experiments.distinguishing.classifier import FOLDS, area, classify, interval
 from tatonne.experiments.distinguishing.observation import AT_THE_END, Observation, table

@@ -57,7 +57,8 @@ def _by_participant(run: Run, folder: Path) -> pd.DataFrame:
     # A network model resends messages, and a failed run may break off within a round.
     agrees = run.network or not run.cleared or counts.to_numpy().sum() == run.bytes
     clerks = CLERKS if saved.header.setup.get("sealed") else ()
-    ran = (run.method, [*run.participants["name"], *clerks])
-    if not agrees or (saved.header.method, list(counts.index)) != ran:
+    # The header is written first, and a reply may then show that there are units to commit.
+    agrees = agrees and (saved.header.method == run.method or run.commitment)
+    if not agrees or list(counts.index) != [*run.participants["name"], *clerks]:
         raise InputError(f"{saved.path}: is of another run")
     return counts

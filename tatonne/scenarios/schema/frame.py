@@ -93,7 +93,17 @@ class Line(Between):
         False,
         rare=True,
     )
-    loss: Finite = column("The share of a DC line's flow that is lost.", 0.0, rare=True)
+    loss: Finite = column(
+        "The share of the power sent into a DC line that is lost, in either direction.",
+        0.0,
+        rare=True,
+    )
+    signed_loss: bool = column(
+        "Whether the loss is `loss` times the signed flow, as in MATPOWER, pandapower and PyPSA. "
+        "A negative flow then gains power.",
+        False,
+        rare=True,
+    )
     fixed_loss: Finite = column(
         "The power that a DC line loses whatever its flow.", 0.0, "MW", rare=True
     )

@@ -18,6 +18,7 @@ from tatonne.coordinator.methods.auction.steps import STEP1, Prices
 from tatonne.coordinator.methods.auction.transport import Transport
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.session import Iterate, Session, Stalled
+from tatonne.coordinator.support import DESIGNS, Feature, Support
 from tatonne.numerics.arrays import largest
 from tatonne.protocol import messages as m
 
@@ -28,6 +29,13 @@ _VARIANTS: dict[int, Callable[[KnownMarket], Transport]] = {
 }
 _RUNAWAY = 1e4  # times the highest price that any consumer would pay: prices have diverged
 _MOST_DIGITS = 10  # the slack shrinks tenfold at a time, from 1e-1 to 1e-10 of typical values
+_NEEDS_GAS = "needs a gas market of suppliers, consumers and one TSO"
+
+
+def _limits(market: Market) -> str | None:
+    kinds = {listing.kind for listing in market.listings}
+    fits = kinds == {"supplier", "consumer", "tso"} and len(places_of(market, "tso")) == 1
+    return None if fits else _NEEDS_GAS
 
 
 class Auction(Method):
@@ -37,17 +45,15 @@ class Auction(Method):
     summary: ClassVar[str] = "an auctioneer's trial and error, in three variants; gas markets"
     max_rounds: ClassVar[int] = 100_000
     patience: ClassVar[int] = 5000
+    support = Support(
+        name,
+        {Feature.GAS, Feature.LINEAR_COSTS, Feature.COUPLING},
+        reasons=dict.fromkeys(DESIGNS, _NEEDS_GAS)
+        | {Feature.OUTAGES: "needs all links to be in service"},
+        limits=_limits,
+    )
 
     variant: Literal[1, 2, 3] = 3
-
-    def objection(self, market: Market) -> str | None:
-        kinds = {listing.kind for listing in market.listings}
-        if kinds != {"supplier", "consumer", "tso"} or len(places_of(market, "tso")) > 1:
-            return "needs a gas market of suppliers, consumers and one TSO"
-        if market.states[0].links_out:
-            return "needs all links to be in service"
-        several = len(market.periods) * len(market.states) > 1
-        return "needs a single period and state" if several else None
 
     def search(self, session: Session) -> Iterator[Iterate]:
         known = KnownMarket(session)

@@ -7,7 +7,6 @@ from typing import Annotated, ClassVar
 from pydantic import BaseModel, Field
 
 from tatonne.coordinator.exchange import Infeasible
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.commitment.branching import ScheduleSearch
 from tatonne.coordinator.methods.commitment.generation import ColumnGeneration
@@ -16,6 +15,7 @@ from tatonne.coordinator.methods.interior.path import follow_path
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.coordinator.sizes import turnover
+from tatonne.coordinator.support import CONVEX, DESIGNS, Feature, Support
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 
@@ -33,17 +33,16 @@ class CommitmentOptions(BaseModel):
 class UnitCommitment(Method, CommitmentOptions):
     """What the method `interior` becomes in a market with integer variables."""
 
-    name: ClassVar[str] = "interior"
+    name: ClassVar[str] = "unit-commitment"
     summary: ClassVar[str] = "convex hull prices by column generation, and a schedule"
     max_rounds: ClassVar[int] = 5000
     patience: ClassVar[int] = max_rounds  # each stage watches its own progress
     rebases = "first"
-    prices_overloads = takes_feeders = takes_integers = True
-
-    def objection(self, market: Market) -> str | None:
-        if len(market.states) > 1:
-            return "needs a market of one state"
-        return None
+    support = Support(
+        "unit commitment",
+        CONVEX - DESIGNS - {Feature.STATES, Feature.FORWARDS} | {Feature.GRID, Feature.COMMITMENT},
+        reasons={Feature.STATES: "needs a market of one state"},
+    )
 
     def search(self, session: Session) -> Iterator[Iterate]:
         everyone = range(len(session.market.listings))

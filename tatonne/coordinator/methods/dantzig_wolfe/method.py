@@ -12,6 +12,7 @@ from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.dantzig_wolfe.decomposition import Decomposition, Options
 from tatonne.coordinator.session import Iterate, Patience, Session, Stalled
 from tatonne.coordinator.sizes import turnover
+from tatonne.coordinator.support import QUADRATIC, Feature, Support
 from tatonne.numerics.arrays import dot, largest, no_indices
 
 _MOST_REPEATS = 20  # of a master without new columns
@@ -29,6 +30,7 @@ class DantzigWolfe(Method, Options):
     name: ClassVar[str] = "dantzig-wolfe"
     summary: ClassVar[str] = "a master problem mixes proposals; any convex costs; discloses them"
     max_rounds: ClassVar[int] = 2000
+    support = Support(name, QUADRATIC | {Feature.FORWARD_GAME})
 
     def search(self, session: Session) -> Iterator[Iterate]:
         run, patience = Decomposition(self, session), Patience(_PATIENCE)

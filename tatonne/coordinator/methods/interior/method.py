@@ -1,11 +1,9 @@
 """Newton's method on smoothed responses: a primal-dual interior-point method, a round per step."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Collection, Generator, Iterator
+from dataclasses import replace
 from typing import ClassVar, Literal
 
-from tatonne.coordinator.exchange import Condition
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.commitment.method import UnitCommitment
 from tatonne.coordinator.methods.interior.path import FIRST_MU, follow_path
@@ -15,6 +13,19 @@ from tatonne.coordinator.methods.interior.ptdf.path import TooManyLines, follow_
 from tatonne.coordinator.methods.interior.ptdf.sealed import sealed_search
 from tatonne.coordinator.reduction import ReducedNetwork
 from tatonne.coordinator.session import Iterate, Session
+from tatonne.coordinator.support import CONVEX, Condition, Feature, Support
+from tatonne.errors import Unfit
+
+_FEATURES = CONVEX | {Feature.FORWARD_GAME}
+FORMULATIONS = {
+    "angles": Support(
+        "the formulation angles",
+        _FEATURES,
+        {Condition.MASKED},
+        {Condition.SEALED: "cannot be sealed: a run is sealed only in the formulation ptdf"},
+    ),
+    "ptdf": Support("the formulation ptdf", _FEATURES, {Condition.SEALED}),
+}
 
 
 class Interior(Method):
@@ -23,43 +34,43 @@ class Interior(Method):
     name: ClassVar[str] = "interior"
     summary: ClassVar[str] = "Newton steps on smoothed responses; any convex costs"
     max_rounds: ClassVar[int] = 500
-    copes_with: ClassVar[frozenset[Condition]] = frozenset({Condition.MASKED, Condition.SEALED})
+    support = Support(name, _FEATURES, {Condition.MASKED, Condition.SEALED})
     rebases = "first"
-    adds_limits = prices_overloads = takes_feeders = True
+    adds_limits = True
 
     formulation: Literal["angles", "ptdf"] | None = None
     """By default `angles`, and in a sealed run `ptdf`."""
 
     def for_integers(self) -> Method:
+        if self.formulation:
+            raise Unfit(f"{self.name} has no option formulation with unit commitment")
         return UnitCommitment()
 
-    def objection_under(self, market: Market, conditions: frozenset[Condition]) -> str | None:
-        if Condition.MASKED in conditions and self.formulation == "ptdf":
-            return "takes secure aggregation only in the formulation angles; or seal the run"
+    def parts(self, conditions: Collection[Condition]) -> list[Support]:
         if Condition.SEALED not in conditions:
-            return super().objection_under(market, conditions)
-        if self.formulation == "angles":
-            return "is sealed only in the formulation ptdf"
-        return super().objection_under(market, conditions) or sealed_sums.objection(market)
+            return [self.support, FORMULATIONS[self.formulation or "angles"]]
+        with_clerks = replace(self.support, limits=sealed_sums.objection)
+        return [with_clerks, FORMULATIONS[self.formulation or "ptdf"]]
 
     def search(self, session: Session) -> Iterator[Iterate]:
         if Condition.SEALED in session.exchange.conditions:
             yield from sealed_search(session)
         if self.formulation == "ptdf":
-            yield from _by_distribution_factors(session)
+            reason = yield from _by_distribution_factors(session)
+            session.notes.append(f"the formulation angles took over from ptdf, since {reason}")
         yield from follow_path(session)
 
 
-def _by_distribution_factors(session: Session) -> Iterator[Iterate]:
-    """Ends where the angle formulation must take over: if it is stuck, if hundreds of lines bind,
-    if injections do not determine the angles, or if limits give at a price."""
-    if session.market.security and session.market.security.overload_cost:
-        return
+def _by_distribution_factors(session: Session) -> Generator[Iterate, None, str]:
+    """Ends where the angle formulation must take over, and gives the reason."""
     try:
         reduced = ReducedNetwork(session.network)
     except ValueError:
-        return
+        return "the grid's reactances cancel, so that it has no PTDFs"
     sums = OpenSums(session, len(reduced.balances))
-    with suppress(TooManyLines):
+    try:
         for iterate, _, _ in follow_reduced_path(session, reduced, sums, FIRST_MU):
             yield iterate
+    except TooManyLines as error:
+        return f"too many limits bind ({error})"
+    return "the gap stopped falling"

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tatonne.coordinator.exchange import Condition
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
 from tatonne.coordinator.methods.interior.monitor import Monitor, PathPoint
 from tatonne.coordinator.session import Session, Stalled
+from tatonne.coordinator.support import Condition
 from tatonne.numerics.barrier import Barrier
 from tatonne.protocol import messages as m
 from tatonne.protocol import stepping

@@ -10,12 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from tatonne.coordinator.goods import Product
-from tatonne.coordinator.listing import Trait
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.proximal.pool import Pool
 from tatonne.coordinator.session import Iterate, Session, Stalled
+from tatonne.coordinator.support import DESIGNS, Feature, Support
 from tatonne.numerics.arrays import dot, largest
 from tatonne.protocol import messages as m
 
@@ -31,21 +29,16 @@ class Proximal(Method):
     summary: ClassVar[str] = "projected steps by each company; hydrothermal markets"
     max_rounds: ClassVar[int] = 200_000
     patience: ClassVar[int] = 5000
-
-    def objection(self, market: Market) -> str | None:
-        if not market.goods.are(Product.POOL).any():
-            return "needs a hydrothermal market"
-        if len(market.states) > 1 or len(market.states[0].lines_out):
-            return "needs a single state, with no line out"
-        grid = market.grid
-        if (
-            not np.isnan(grid.reactance).all()
-            or grid.loss.any()
-            or (grid.lower == grid.upper).any()
-        ):
-            return "needs voltage_law = false, and lines without losses or fixed flows"
-        custom = [listing.name for listing in market.listings if Trait.CUSTOM in listing.traits]
-        return f"needs projected steps, which {custom[0]} cannot take" if custom else None
+    support = Support(
+        name,
+        {
+            *(Feature.POOL, Feature.LINEAR_COSTS, Feature.COUPLING),
+            *(Feature.PERIODS, Feature.DC_LINES),
+        },
+        reasons=dict.fromkeys(DESIGNS, "needs a hydrothermal market")
+        | {Feature.AC_LINES: "needs voltage_law = false"}
+        | {Feature.CUSTOM: "needs projected steps, which {who} cannot take"},
+    )
 
     def search(self, session: Session) -> Iterator[Iterate]:
         pool, network = Pool(session), session.network

@@ -8,7 +8,7 @@ import numpy as np
 from tatonne.numerics.arrays import Bools, Floats
 from tatonne.scenarios import schema as s
 from tatonne.scenarios.assets import Converter
-from tatonne.scenarios.lines import BASE_MVA, flow_limits
+from tatonne.scenarios.lines import BASE_MVA, dc_columns
 from tatonne.scenarios.readers.cases.checks import Buses, Rows
 from tatonne.scenarios.readers.cases.units import costs
 from tatonne.scenarios.readers.matpower import Case
@@ -73,7 +73,7 @@ def dc_lines(case: Case, buses: Buses) -> Iterator[s.Row]:
             row |= {"efficiency": 1 - row.pop("loss"), "min_power": least, "capacity": most}
             yield from (Converter.trusted(unit=name, owner="link", **row, **columns), *points)
         else:
-            yield s.Line.trusted(line=name, dc=True, **row, **flow_limits(least, most))
+            yield s.Line.trusted(line=name, **row | dc_columns(least, most, row["loss"]))
 
 
 def _angle_limits(rows: Rows) -> tuple[Floats, Floats]:

@@ -28,16 +28,17 @@ class MonitoredGrid:
         self._lower, self._upper = reduced.lower, reduced.upper
         # Updated by increments: recomputed, it would be lost in the duals' rounding error.
         self._margin = -reduced.network.cost[reduced.kept]
+        self._is_kept = np.ones(len(reduced.kept), bool)
         self._arrange()
 
     @property
     def kept(self) -> Floats:
         """The values of the kept variables."""
-        return self.barrier.value[: len(self.reduced.kept)]
+        return self.barrier.value[self._is_kept]
 
     def point(self) -> Point:
         """The prices, with no flows yet."""
-        return self.reduced.point(self.lines, self.duals, self._margin)
+        return self.reduced.point(self.lines, self.duals, self._margin[self._is_kept])
 
     def linearised(self, regularisation: float) -> tuple[SparseMatrix, Floats, Floats]:
         """The grid's part of the Newton system: `matrix`, `side` and `side_by_mu` of a `Question`,
@@ -70,19 +71,22 @@ class MonitoredGrid:
         self.barrier.step(wanted, mu, 1.0, boundary_margin)
         self._margin, self.duals = self._margin + earned, self.duals + change
 
-    def monitor(self, lines: Ints, mu: float) -> None:
-        """Give these lines rows too, and move away from all bounds."""
-        network = self.reduced.network
-        lower, upper = network.lower[lines], network.upper[lines]
+    def monitor(self, lines: Ints, mu: float, reduced: ReducedNetwork) -> None:
+        """Give these lines rows too, and move away from all bounds.
+
+        `reduced` may have more limits than before, and more kept variables for their overloads.
+        """
+        network, new = reduced.network, slice(len(self.reduced.kept), None)
+        lower = np.append(reduced.lower[new], network.lower[lines])
+        upper = np.append(reduced.upper[new], network.upper[lines])
         self.barrier.recentre(mu)
         self.barrier.extend(Barrier(lower, upper, mu))
         self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
-        self.rows, self.lines = (
-            self.rows.joined(self.reduced.of_lines(lines)),
-            np.append(self.lines, lines),
-        )
+        self._margin = np.hstack([self._margin, -network.cost[reduced.kept[new]], 0.0 * lines])
+        self._is_kept = np.append(self._is_kept, np.arange(len(lower)) < len(lower) - len(lines))
+        self.reduced, self.lines = reduced, np.append(self.lines, lines)
+        self.rows = self.rows.joined(reduced.of_lines(lines))
         self.duals = np.append(self.duals, np.zeros(len(lines)))
-        self._margin = np.append(self._margin, np.zeros(len(lines)))
         self._arrange()
 
     def _slope(self) -> Floats:
@@ -96,5 +100,6 @@ class MonitoredGrid:
             (np.ones(lines), np.arange(lines), starts), (len(self.rows), lines)
         )
         if own.shape[1]:
-            self.delivery = csr_array(hstack([own, self.delivery], format="csr"))
+            places = np.argsort(np.argsort(~self._is_kept, kind="stable"))
+            self.delivery = csr_array(hstack([own, self.delivery], format="csr")[:, places])
         self._earning = csr_array(self.delivery.T)

@@ -57,9 +57,9 @@ def follow_reduced_path(
         iterate = replace(iterate, network=session.network)
         if answer.passed and (secured := session.secured(iterate.point, most)):
             yield replace(iterate, stuck=False, ready=False), grid, mu
-            new = np.arange(len(session.network.lower), len(secured.network.lower))
             session, most = secured, MORE_LIMITS * most
-            grid.reduced = ReducedNetwork(session.network)
+            reduced = ReducedNetwork(session.network)
+            new = reduced.limited[reduced.limited >= len(grid.reduced.network.lower)]
             answer = replace(answer, overloaded=np.append(answer.overloaded, new), step=None)
             answer = replace(answer, mu=max(mu, answer.recentred))
         else:
@@ -71,7 +71,7 @@ def follow_reduced_path(
         if answer.step is None:
             if len(grid.rows) + len(answer.overloaded) > sums.most_rows:
                 raise TooManyLines(len(grid.lines) + len(answer.overloaded))
-            grid.monitor(answer.overloaded, mu)
+            grid.monitor(answer.overloaded, mu, reduced)
             sums.collect(m.Recentre(mu))
             checked, progress = 0, _Progress(session, patience)
             continue
