@@ -108,7 +108,7 @@ def add(parts, feature):
         case Feature.COMMITMENT:
             if parts["participants"][
                 "conduct"
-            ].any():  # it needs price-takers, so couple by a store
+            ].any():  # it needs price-takers: use a store
                 parts["participants"]["conduct"] = 0.0
                 store = {"unit": "cells", "owner": "G", "node": last, "initial_level": 10}
                 rows("storage", store | {"capacity": 20, "max_charge": 5, "max_discharge": 5})

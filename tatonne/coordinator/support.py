@@ -74,7 +74,6 @@ _LINEAR = {Feature.GAS, Feature.TIME_OF_USE, Feature.REGIONS, Feature.RESERVES, 
 STRICTLY_CONVEX = QUADRATIC - _LINEAR - {Feature.LINEAR_COSTS}
 """Those under which each best response can be unique."""
 NEEDS_STRICT_CONVEXITY: dict[Feature | Condition, str] = {
-    **{each: f"needs strictly convex costs, and those of {each} are linear" for each in _LINEAR},
     Feature.LINEAR_COSTS: "needs strictly convex costs, and {who} has a linear cost",
 }
 
@@ -122,11 +121,12 @@ def objection(
     for part in parts:
         for each in [*sorted(conditions), *present]:
             if each not in part.features and each not in part.conditions:
-                reason = part.reasons.get(each, f"cannot work with {each}")
+                verb = "commit units" if each is Feature.COMMITMENT else f"work with {each}"
+                reason = part.reasons.get(each, f"cannot {verb}")
                 return part, f"{part.name} {reason.format(who=present.get(each))}"
     for part in parts:
-        if reason := part.limits(market) or "":
-            return part, f"{part.name} {reason}"
+        if limit := part.limits(market):
+            return part, f"{part.name} {limit}"
     return None
 
 
@@ -139,8 +139,8 @@ def features_of(market: Market) -> dict[Feature, str]:
         return next((each.name for each in market.listings if (trait in each.traits) == has), "")
 
     found = {
-        _design(market): True,
         Feature.LINEAR_COSTS: first(Trait.SINGLE_RESPONSE, has=False),
+        _design(market): True,
         Feature.COUPLING: any(
             not each.traits & {Trait.SEPARABLE, Trait.CUSTOM} for each in market.listings
         ),
