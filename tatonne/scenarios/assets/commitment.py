@@ -14,8 +14,15 @@ class Commitment(Row):
     no_load_cost: Finite = secret(
         "A cost of each hour on, besides the generator's `fixed_cost`.", 0.0, "$/h", varies=True
     )
-    start_up_cost: Finite = secret("The cost of each start.", 0.0, "$", ge=0)
-    shut_down_cost: Finite = secret("The cost of each stop.", 0.0, "$", ge=0, rare=True)
+    start_up_cost: Finite = secret("The cost of each start.", 0.0, "$", ge=0, varies=True)
+    shut_down_cost: Finite = secret(
+        "The cost of each stop, paid in the first period off.",
+        0.0,
+        "$",
+        ge=0,
+        rare=True,
+        varies=True,
+    )
     min_up_time: Finite = secret("How long the unit must stay on after a start.", 0.0, "h", ge=0)
     min_down_time: Finite = secret("How long the unit must stay off after a stop.", 0.0, "h", ge=0)
     start_up_limit: Limit = secret("The maximum output in the period of a start.", inf, "MW", ge=0)
@@ -44,6 +51,14 @@ class Commitment(Row):
     ramps_from_minimum: bool = secret(
         "Whether ramp limits also apply to a start or a stop, as a move from or to `min_output`.",
         False,
+        rare=True,
+    )
+    hot_start_lag: Finite | None = secret(
+        "If given, `start_up_cost` and the unit's `start_up_costs` are PGLib-UC's start-up "
+        "categories, and this is the lag of the first.",
+        None,
+        "h",
+        ge=0,
         rare=True,
     )
 

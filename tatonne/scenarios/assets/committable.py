@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 
 from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.scenarios.assets.commitment import Commitment, StartUpCost
+from tatonne.scenarios.assets.start_costs import MOMENT, StartCosts
 from tatonne.scenarios.assets.units import (
     LINEAR,
     LOWER,
@@ -35,8 +36,6 @@ from tatonne.scenarios.assets.units import (
 )
 from tatonne.scenarios.builder import Builder
 from tatonne.scenarios.horizon import Horizon
-
-_MOMENT = 1e-9  # hours: times that differ by less are the same
 
 
 class Unrunnable(Exception):
@@ -70,10 +69,13 @@ class CommittableUnit:
         linear, quadratic = blocks[:, LINEAR], blocks[:, QUADRATIC]
         at_minimum = unit.constant + (floor * (linear + quadratic * floor)).sum(axis=0)
         running = (at_minimum + horizon.series(terms, "no_load_cost")) * hours * horizon.counted
-        cold_start = max([terms.start_up_cost, *(row.cost for row in colder)])
-        self._add_status(running, cold_start, is_available)
+        starts = StartCosts(terms, colder, horizon)
+        if (falls := starts.costs[0] > starts.costs[1:2]).any():
+            when = horizon.first(falls[0])
+            raise Unrunnable(f"has a start_up_cost above its start_up_costs{when}")
+        self._add_status(running, starts.full, is_available)
         self._add_minimum_times()
-        self._add_warm_starts(sorted(colder, key=lambda row: row.hours_off))
+        self._add_warm_starts(starts)
 
         numbers = [0 * width, width, linear + 2 * quadratic * floor, quadratic]
         self._pieces = add_blocks(builder, numbers, horizon)
@@ -96,12 +98,12 @@ class CommittableUnit:
             np.full(len(self._variable), self._unit.node), self._variable, self._energy
         )
 
-    def _add_status(self, running: Floats, cold_start: float, is_available: Bools) -> None:
+    def _add_status(self, running: Floats, full_start: Floats, is_available: Bools) -> None:
         """Add u, v and w, with u(t) − u(t−1) = v(t) − w(t). `running` is each period's cost of
         being on at the minimum output."""
         builder, terms, step, count = self._builder, self._terms, self._step, len(running)
         owed = terms.min_up_time if terms.initially_on else terms.min_down_time
-        stays = terms.initial_hours + self._begin < owed - _MOMENT
+        stays = terms.initial_hours + self._begin < owed - MOMENT
         least = terms.must_run | (stays & terms.initially_on)
         most = is_available & (self._horizon.series(terms, "available") > 0)
         most &= ~(stays & (not terms.initially_on))
@@ -113,10 +115,9 @@ class CommittableUnit:
         may_be_on = np.append(terms.initially_on, most)
         may_be_off = np.append(not terms.initially_on, ~least)
         may_start, may_stop = may_be_off[:-1] & may_be_on[1:], may_be_on[:-1] & may_be_off[1:]
-        self._start = builder.variables(0, may_start * step, cold_start / step, derived=True)
-        self._stop = builder.variables(
-            0, may_stop * step, terms.shut_down_cost / step, derived=True
-        )
+        self._start = builder.variables(0, may_start * step, full_start / step, derived=True)
+        stop_cost = self._horizon.series(terms, "shut_down_cost")
+        self._stop = builder.variables(0, may_stop * step, stop_cost / step, derived=True)
         rows = builder.equalities(np.append(terms.initially_on * step, np.zeros(count - 1)))
         builder.add("equality", rows, [self._on, self._start, self._stop], [[1], [-1], [1]])
         builder.add("equality", rows[1:], self._on[:-1], -1.0)
@@ -127,7 +128,7 @@ class CommittableUnit:
         for lag in range(len(self._begin)):
             later = np.arange(lag, len(self._begin))
             near = later[
-                (self._begin[later] - self._begin[later - lag] < hours - _MOMENT) | (lag == 0)
+                (self._begin[later] - self._begin[later - lag] < hours - MOMENT) | (lag == 0)
             ]
             if not len(near):
                 return
@@ -144,23 +145,23 @@ class CommittableUnit:
             for later, earlier in self._within(hours):
                 builder.add("equality", rows[later], changes[earlier])
 
-    def _add_warm_starts(self, colder: Sequence[StartUpCost]) -> None:
-        """A start pays the coldest cost, and gets a refund if it is matched with a recent stop.
-        Each start and each stop is matched at most once."""
+    def _add_warm_starts(self, starts: StartCosts) -> None:
+        """A start pays its full cost, and gets a refund if it is matched with a recent stop. Each
+        start is matched at most once, and so is each stop unless `starts.shares_stops`."""
         builder, terms, step, count = self._builder, self._terms, self._step, len(self._on)
-        if not colder:
+        if not len(starts.lags):
             return
-        pairs = list(self._within(colder[-1].hours_off))[1:]
+        pairs = list(self._within(starts.lags[-1]))[1:]
         if not terms.initially_on:  # the stop before the horizon has the number `count`
             pairs.append((np.arange(count), np.full(count, count)))
         start, stop = np.hstack([np.zeros((2, 0), np.intp), *pairs])
-        off = self._begin[start] - np.append(self._begin, -terms.initial_hours)[stop] + _MOMENT
-        costs = np.array([terms.start_up_cost, *(row.cost for row in colder)])
-        saved = costs[-1] - costs[np.searchsorted([row.hours_off for row in colder], off)]
-        useful = (saved > 0) & (off >= terms.min_down_time)
-        refund = builder.variables(0.0, step, -saved[useful] / step, derived=True)
-        for period, changes in ((start[useful], self._start), (stop[useful], self._stop)):
+        saved = starts.refunds(start, stop)
+        start, stop, saved = start[saved > 0], stop[saved > 0], saved[saved > 0]
+        refund = builder.variables(0.0, step, -saved / step, derived=True)
+        for period, changes in ((start, self._start), (stop, self._stop)):
             own, row = np.unique(period, return_inverse=True)
+            if changes is self._stop and starts.shares_stops:
+                own, row = period, np.arange(len(period))
             rows = self._at_most(step * (own == count), step)
             builder.add("equality", rows[row], refund)
             builder.add("equality", rows[own < count], changes[own[own < count]], -1.0)
@@ -200,7 +201,7 @@ class CommittableUnit:
             np.minimum(np.maximum(top - limit, 0), width) for limit in (first, last)
         )
         # Where a run may last one period, a start and a stop can coincide, and each needs a row.
-        is_brief = np.append(hours[:-1] >= self._terms.min_up_time - _MOMENT, False)
+        is_brief = np.append(hours[:-1] >= self._terms.min_up_time - MOMENT, False)
         made = []
         for periods, starting, stopping in (
             (every, on_start, np.where(is_brief, np.maximum(on_stop - on_start, 0), on_stop)),
@@ -232,7 +233,7 @@ class CommittableUnit:
         reach, end, least_run = first, self._begin + self._horizon.hours, self._terms.min_up_time
         for later, earlier in islice(self._within(least_run), 1, None):
             reach = np.append(inf, reach[:-1]) + rise
-            stays = end[later] - self._begin[earlier] < least_run - _MOMENT
+            stays = end[later] - self._begin[earlier] < least_run - MOMENT
             yield later[stays], earlier[stays], reach[later[stays]]
 
     def _limit_ramps(self, first: Floats) -> None:

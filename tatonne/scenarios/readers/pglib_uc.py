@@ -1,5 +1,8 @@
 """A PGLib-UC instance as a market of one node. Its model is that of the library's MODEL.pdf."""
 
+import json
+import logging
+from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -63,6 +66,14 @@ class _Thermal(_Part):
             )
         if (np.diff([each.lag for each in self.startup]) <= 0).any():
             raise ValueError("the lags of startup must rise")
+        lowest = self.power_output_minimum - self.ramp_up_limit  # by equations 8 and 10
+        margin = _ROUNDING * self.power_output_maximum
+        if self.unit_on_t0 and not (
+            lowest - margin <= self.power_output_t0 <= self.power_output_maximum + margin
+        ):
+            raise ValueError(
+                "power_output_t0 is above the maximum output, or more than a ramp below the minimum"
+            )
         return self
 
 
@@ -111,11 +122,17 @@ def read_instance(path: Path, name: str = "") -> System:
     """The instance as a system without owners. Messages call it `name`, or else by its path."""
     source, rows = name or str(path), Collector()
     try:
-        instance = _Instance.model_validate_json(read_text(path))
+        instance = _Instance.model_validate_json(text := read_text(path))
+        json.loads(text, object_pairs_hook=_refuse_repeats)
     except ValidationError as error:
-        first = error.errors()[0]
+        # A misspelt key is also a missing one, and the spelling is the cause.
+        unknown = [each for each in error.errors() if each["type"] == "extra_forbidden"]
+        first = (unknown or error.errors())[0]
         place = "".join(f", {key}" for key in first["loc"])
-        raise InputError(f"{source}{place}: {first['msg'].removeprefix('Value error, ')}") from None
+        cause = "PGLib-UC's model has no such key" if unknown else first["msg"]
+        raise InputError(f"{source}{place}: {cause.removeprefix('Value error, ')}") from None
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
     rows.add(s.Node, source, node=_NODE)
     for period in range(1, instance.time_periods + 1):
         rows.add(s.Period, source, period=str(period))
@@ -128,7 +145,8 @@ def read_instance(path: Path, name: str = "") -> System:
         terms = {"reserve": _RESERVE, "requirement": peak(needed), "profiles": profiles}
         rows.rows.append(Reserve.trusted(place=source, **terms))
     for unit, thermal in instance.thermal_generators.items():
-        _add_thermal(rows, place := f"{source}, thermal_generators, {unit}", unit, thermal)
+        place = f"{source}, thermal_generators, {unit}"
+        _add_thermal(rows, place, unit, thermal, instance.time_periods)
         if has_reserves:
             rows.add(ReserveOffer, place, unit=unit, reserve=_RESERVE)
     for unit, renewable in instance.renewable_generators.items():
@@ -136,8 +154,10 @@ def read_instance(path: Path, name: str = "") -> System:
         place = f"{source}, renewable_generators, {unit}"
         if (least > most).any():
             raise InputError(f"{place}: power_output_minimum is above power_output_maximum")
+        if (most < 0).any():
+            raise InputError(f"{place}: power_output_maximum is negative")
         columns = {
-            "min_output": least,
+            "min_output": np.maximum(least, 0.0),  # the model has no negative output
             "max_output": most,
             "linear_cost": 0.0,
             "carrier": "renewable",
@@ -146,7 +166,18 @@ def read_instance(path: Path, name: str = "") -> System:
     return rows.system(name or path.stem, source)
 
 
-def _add_thermal(rows: Collector, place: str, unit: str, given: _Thermal) -> None:
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
+    """A JSON parser would keep only the last value of a key."""
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"the key {key!r} is there twice")
+
+
+def _add_thermal(rows: Collector, place: str, unit: str, given: _Thermal, periods: int) -> None:
+    if given.unit_on_t0 and given.time_down_t0 and len(given.startup) > 1:
+        logging.getLogger("tatonne").warning(
+            "%s: unit_on_t0 is 1, so time_down_t0 is taken to be 0", place
+        )
     points = _lower_envelope([(point.mw, point.cost) for point in given.piecewise_production])
     columns: dict[str, Any] = {}
     if len(points) == 1:
@@ -180,9 +211,23 @@ def _add_thermal(rows: Collector, place: str, unit: str, given: _Thermal) -> Non
         initial_hours=given.time_up_t0 if given.unit_on_t0 else given.time_down_t0,
         must_run=bool(given.must_run),
         ramps_from_minimum=True,
+        hot_start_lag=None if _pays_by_time_off(given, periods) else given.startup[0].lag,
     )
     for start in given.startup[1:]:
         rows.add(StartUpCost, place, unit=unit, hours_off=start.lag, cost=start.cost)
+
+
+def _pays_by_time_off(given: _Thermal, periods: int) -> bool:
+    """Whether equations 7 and 15 charge every possible start by the time since the last stop, so
+    that the unit needs no `hot_start_lag`. They do not if a start can come before the first lag, or
+    if a unit that was off can start a second time before the last lag."""
+    first, *later = (start.lag for start in given.startup)
+    up, down = max(given.time_up_minimum, 1), max(given.time_down_minimum, 1)
+    if not later or first > down:
+        return not later
+    restart = 1 + max(given.time_down_minimum - given.time_down_t0, 0) + up + down
+    may_restart = restart <= periods and restart < later[-1]
+    return bool(given.unit_on_t0) or (given.time_down_t0 >= 1 and not may_restart)
 
 
 def _lower_envelope(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
