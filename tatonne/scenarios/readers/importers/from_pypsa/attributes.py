@@ -11,18 +11,14 @@ from tatonne.scenarios.readers.importers.from_pypsa import versions
 from tatonne.scenarios.readers.importers.from_pypsa.vocabulary import (
     CONSTANT,
     NO_EFFECT,
+    NO_EFFECT_PIECEWISE,
+    NO_EFFECT_VARYING,
     PIECEWISE,
+    REFUSED,
     VARYING,
     is_listed,
 )
 
-_EXPANSION = "capacity expansion is not supported; fix the capacities first"
-_REASONS = {
-    "committable": "only generators can be committable",
-    "maintainable": "maintenance scheduling is not supported",
-    **{f"phase_shift_{end}": "an optimised phase shift is not supported" for end in ("min", "max")},
-    **{f"{size}_nom_extendable": _EXPANSION for size in "pse"},
-}
 _FULL_TURN = 360  # degrees: MATPOWER's way to say that an angle has no limit
 
 
@@ -57,7 +53,7 @@ def _check_inputs(component: Any, active: pd.DataFrame, findings: Findings) -> N
     """Check the attributes that PyPSA declares, in the stores `static` and `dynamic`."""
     kind, defaults = component.name, component.defaults
     for attribute, default in defaults["default"][defaults["status"] != "Output"].items():
-        if attribute == "name" or is_listed(NO_EFFECT, kind, attribute):
+        if attribute == "name" or is_listed(NO_EFFECT_VARYING, kind, attribute):
             continue
         series = component.dynamic.get(attribute, pd.DataFrame())
         strays = _names(series.columns).difference(_names(component.static.index))
@@ -65,13 +61,14 @@ def _check_inputs(component: Any, active: pd.DataFrame, findings: Findings) -> N
         if is_listed(VARYING, kind, attribute):
             continue
         series = series[series.columns.intersection(active.index)]
-        changed = _changed(active, series, attribute, default)
-        if _left_out(kind, attribute):
+        if _left_out(kind, attribute) and not is_listed(NO_EFFECT, kind, attribute):
+            changed = _changed(active, series, attribute, default)
             findings.note(kind, changed, f"{attribute} plays no part, as in PyPSA's optimisation")
-        elif is_listed(CONSTANT, kind, attribute):
+        elif is_listed(CONSTANT, kind, attribute) or is_listed(NO_EFFECT, kind, attribute):
             findings.refuse(kind, _names(series.columns), f"{attribute} may not vary over time")
         else:
-            reason = _REASONS.get(attribute, "only its default is supported")
+            reason = REFUSED.get(attribute, "only its default is supported")
+            changed = _changed(active, series, attribute, default)
             findings.refuse(kind, changed, f"{attribute}: {reason}")
 
 
@@ -79,7 +76,7 @@ def _check_other_stores(component: Any, active: pd.DataFrame, findings: Findings
     """Refuse what is in any store but `static` and `dynamic`, except the known curves."""
     kind, everyone = component.name, _names(component.static.index)
     for store, attribute, table in _other_tables(component):
-        known = is_listed(NO_EFFECT, kind, attribute) or is_listed(PIECEWISE, kind, attribute)
+        known = any(is_listed(each, kind, attribute) for each in (PIECEWISE, NO_EFFECT_PIECEWISE))
         if store == "piecewise" and known:
             continue
         levels = [axis.unique(k) for axis in table.axes for k in range(axis.nlevels)]

@@ -33,10 +33,12 @@ def was_on(each: Element) -> bool:
 def add_commitment(each: Element, sign: float) -> Floats:
     """Add its row of `commitment`, and give the two limits of its power while it runs."""
     hours = each.model.hours
-    numbers = {name: float(each.series(name)[0]) for name in (*_TIMES, *_SWITCHING_COSTS)}
+    numbers = {name: float(each.series(name)[0]) for name in _TIMES}
+    costs = {name: each.series(name) for name in _SWITCHING_COSTS}
     up, down, up_before, down_before = (numbers[name] for name in _TIMES)
     for is_wrong, cause in (
         *((value < 0, f"{name} is negative") for name, value in numbers.items()),
+        *(((values < 0).any(), f"{name} is negative") for name, values in costs.items()),
         (sign < 0, "a committable generator needs a positive sign"),
         (bool(each.curves), "a committable generator cannot have a piecewise cost"),
         (each.optional("p_nom_mod")[0] > 0, "p_nom_mod: modular commitment is not supported"),
@@ -58,7 +60,7 @@ def add_commitment(each: Element, sign: float) -> Floats:
         each.place,
         unit=each.name,
         no_load_cost=each.series("stand_by_cost"),
-        **{name: numbers[name] for name in _SWITCHING_COSTS},
+        **costs,
         min_up_time=up * hours[0] if up > 1 else 0.0,
         min_down_time=down * hours[0] if down > 1 else 0.0,
         initially_on=was_on(each),

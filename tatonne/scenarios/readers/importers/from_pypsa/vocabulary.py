@@ -1,5 +1,7 @@
 """The inputs of PyPSA that the importer knows, by component. Any other is refused if it is set.
 
+An attribute's static value, its time series and its piecewise curve are each listed in their own
+right, so a form that PyPSA gains is refused until it is listed too.
 Numbers at the end of an attribute, which count ports, are left off.
 """
 
@@ -15,10 +17,12 @@ def _sets(attributes: dict[str, str]) -> dict[str, set[str]]:
 
 _DISPATCH = "p_min_pu p_max_pu p_set marginal_cost marginal_cost_quadratic"
 _RAMPS = "ramp_limit_up ramp_limit_down"
+_COMMITMENT_COSTS = "start_up_cost shut_down_cost stand_by_cost"
+_COMMITMENT_TIMES = "min_up_time min_down_time down_time_before"
 # Read, with a value for each snapshot.
 VARYING = _sets(
     {
-        "Generator": f"{_DISPATCH} {_RAMPS}",
+        "Generator": f"efficiency {_DISPATCH} {_RAMPS} {_COMMITMENT_COSTS}",
         "Load": "p_set",
         "Line": "s_max_pu",
         "Transformer": "s_max_pu",
@@ -38,15 +42,17 @@ _BRANCH = "active bus type x r s_nom num_parallel v_ang_max"
 CONSTANT = _sets(
     {
         "Bus": "v_nom carrier",
-        "Generator": f"{_UNIT} committable sign e_sum_min e_sum_max",
+        "Generator": f"""{_UNIT} {_COMMITMENT_TIMES} committable p_nom_mod sign carrier e_sum_min
+            e_sum_max""",
         "Load": "active bus sign",
         "Line": f"{_BRANCH} length carrier",
         "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift",
         "Link": f"{_UNIT} delay cyclic_delay",
         "Process": f"{_UNIT} delay cyclic_delay",
-        "StorageUnit": """active bus sign p_nom max_hours state_of_charge_initial
+        "StorageUnit": """active bus sign carrier p_nom max_hours state_of_charge_initial
             cyclic_state_of_charge""",
-        "Store": "active bus sign e_nom e_initial e_cyclic",
+        "Store": "active bus sign carrier e_nom e_initial e_cyclic",
+        "Carrier": "co2_emissions",
         "GlobalConstraint": "type carrier_attribute sense constant",
         "LineType": "r_per_length x_per_length",
         "TransformerType": "s_nom vsc vscr phase_shift tap_side tap_neutral tap_step",
@@ -66,25 +72,26 @@ PIECEWISE = _sets(
 
 _INVESTMENT = "build_year lifetime capital_cost overnight_cost discount_rate fom_cost"
 _P_NOM, _S_NOM, _E_NOM = (f"{_INVESTMENT} {x}_nom_min {x}_nom_max {x}_nom_mod" for x in "pse")
-_COMMITMENT = """start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
-    down_time_before maintenance_duration maintenance_pu maintenance_events"""
-_CONVERTER = f"type carrier length terrain_factor {_P_NOM} {_COMMITMENT}"
-# These matter only to AC power flow, drawing, or something that is refused in its own right; or to
-# global constraints or committable generators, which read and check what they need.
+_MAINTENANCE = "maintenance_duration maintenance_pu maintenance_events"
+_CONVERTER = f"""type carrier length terrain_factor {_P_NOM} {_COMMITMENT_COSTS} {_COMMITMENT_TIMES}
+    {_MAINTENANCE}"""
+# Static values that matter only to AC power flow, drawing, or something that is refused in its own
+# right.
 NO_EFFECT = _sets(
     {
         "Bus": "type x y unit location v_mag_pu_set v_mag_pu_min v_mag_pu_max",
-        "Generator": f"type carrier control q_set weight efficiency {_P_NOM} {_COMMITMENT}",
+        "Generator": f"""type control q_set weight {_INVESTMENT} p_nom_min p_nom_max
+            {_MAINTENANCE}""",
         "Load": "type carrier q_set",
         "Line": f"g b terrain_factor {_S_NOM}",
         "Transformer": f"g b {_S_NOM}",
         "Link": _CONVERTER,
         "Process": _CONVERTER,
-        "StorageUnit": f"""type carrier control q_set {_P_NOM} state_of_charge_initial_per_period
+        "StorageUnit": f"""type control q_set {_P_NOM} state_of_charge_initial_per_period
             cyclic_state_of_charge_per_period""",
-        "Store": f"type carrier q_set {_E_NOM} e_initial_per_period e_cyclic_per_period",
+        "Store": f"type q_set {_E_NOM} e_initial_per_period e_cyclic_per_period",
         "ShuntImpedance": "active bus sign b",
-        "Carrier": "co2_emissions color nice_name max_growth max_relative_growth",
+        "Carrier": "color nice_name max_growth max_relative_growth",
         "LineType": "f_nom c_per_length i_nom mounting cross_section references",
         "TransformerType": "f_nom v_nom_ pfe i tap_min tap_max references",
         "GlobalConstraint": "bus",
@@ -92,3 +99,24 @@ NO_EFFECT = _sets(
         "SubNetwork": "",
     }
 )
+# The time series, and the piecewise curves, that have no effect either.
+NO_EFFECT_VARYING = _sets(
+    {"Bus": "v_mag_pu_set", "Link": _COMMITMENT_COSTS, "Process": _COMMITMENT_COSTS}
+    | dict.fromkeys(("Generator", "Load", "StorageUnit", "Store"), "q_set")
+)
+NO_EFFECT_PIECEWISE = _sets(
+    dict.fromkeys(
+        ("Line", "Transformer", "Link", "Process", "StorageUnit", "Store"), "capital_cost"
+    )
+    | {"Generator": "capital_cost efficiency"}  # global constraints check the efficiency
+)
+
+_EXPANSION = "capacity expansion is not supported; fix the capacities first"
+# Refused unless they have their defaults, in any component, with the reason.
+REFUSED = {
+    "committable": "only generators can be committable",
+    "maintainable": "maintenance scheduling is not supported",
+    "investment_period": "only its default is supported, since investment periods are not",
+    **{f"phase_shift_{end}": "an optimised phase shift is not supported" for end in ("min", "max")},
+    **{f"{size}_nom_{how}": _EXPANSION for size in "pse" for how in ("extendable", "set")},
+}
