@@ -3,12 +3,13 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import chain
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from tatonne.errors import InputError
 from tatonne.protocol import roster
@@ -24,6 +25,7 @@ from tatonne.scenarios.readers.cases import case_system
 from tatonne.scenarios.readers.cases.sources import find_case
 from tatonne.scenarios.readers.feeders import read_feeder
 from tatonne.scenarios.readers.folder import read_folder, read_frames, read_workbook
+from tatonne.scenarios.readers.formats import explaining_format
 from tatonne.scenarios.readers.importers.sources import find_importer
 from tatonne.scenarios.readers.matpower import case_from_dict, case_names, named_case
 from tatonne.scenarios.readers.owners import (
@@ -102,7 +104,8 @@ def load(
     extensions = {name: True for name, is_on in asked.items() if is_on}
     security: dict[str, Any] = {"n_minus_1": True} if n_minus_1 else {}
     security |= {"overload_cost": float(overload_cost)} if overload_cost else {}
-    read = _load(source, gencos, dsos, elastic, int(seed), extensions)
+    with explaining_format(Path(source)) if _is_file(source) else nullcontext():
+        read = _load(source, gencos, dsos, elastic, int(seed), extensions)
     if isinstance(read, Scenario) and security:
         raise InputError(f"{source}: is split, so its rules of security are already set")
     scenario = read if isinstance(read, Scenario) else compile_system(replace(read, **security))
@@ -146,6 +149,13 @@ def _is_name(source: object) -> bool:
     )
 
 
+def _is_file(source: object) -> TypeGuard[str | os.PathLike[str]]:
+    """Whether it stands for a file that exists."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    return os.path.isfile(source) and not _is_name(source)  # noqa: PTH113
+
+
 def _importer(source: Any) -> Callable[[], System] | None:
     """How to read the source, if it is another tool's network or a PGLib-UC instance."""
     if isinstance(source, str) and (file := instance_files().get(source)):
@@ -170,7 +180,13 @@ def _load(
     if "feeder" in extensions:
         if elastic or dsos or len(extensions) > 1:
             raise InputError("feeder does not go with elastic, dsos, reserves or interfaces")
-        return with_owners(read_feeder(source, Path()).alone(), companies[0], 1)
+        feeder = read_feeder(source, Path())
+        if feeder.reactive_limits and not feeder.generators:  # its generators have only limits
+            raise InputError(
+                f"{feeder.source}: not a market on its own, because it has no gencost table; add "
+                "costs, or name it in a scenario's table of feeders"
+            )
+        return with_owners(feeder.alone(), companies[0], 1)
     if importer := _importer(source):
         if elastic:
             raise InputError("elastic is for MATPOWER cases; an imported network keeps its demand")

@@ -11,6 +11,7 @@ from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower import columns as c
 
+REFERENCE = 3  # MATPOWER's type of the reference bus
 _ISOLATED = 4  # MATPOWER's type of a bus that is out of service
 _EXACT_BELOW = 2**53  # floats hold every whole number below this
 

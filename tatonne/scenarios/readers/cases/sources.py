@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tatonne.errors import InputError, suggestion
+from tatonne.scenarios.readers.formats import explaining_format
 from tatonne.scenarios.readers.matpower import Case, case_names, named_case, read_case
 
 
@@ -14,7 +15,8 @@ def find_case(source: str | Path, folder: Path, other_names: Iterable[str] = ())
         return case
     path = folder / source
     if os.path.lexists(path) or path.suffix or len(Path(source).parts) > 1:
-        return read_case(path)
+        with explaining_format(path):
+            return read_case(path)
 
     name, known = str(source), case_names()
     if name.startswith("pglib") and not known["pglib"]:

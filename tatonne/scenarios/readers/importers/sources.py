@@ -10,6 +10,7 @@ from typing import Any
 
 from tatonne.errors import InputError
 from tatonne.scenarios.published import MARKET_FILE
+from tatonne.scenarios.readers.formats import explaining_format
 from tatonne.scenarios.system import System
 
 _OBJECTS = {("pandapower", "pandapowerNet"), ("pypsa", "Network")}
@@ -40,7 +41,13 @@ def find_importer(source: Any) -> Callable[[], System] | None:
             f"If you trust it, open it yourself and pass the network, or save it with {writer}"
         )
     writer = _FILES.get(path.suffix.lower())
-    return partial(_importer(writer).read, path) if writer else None
+    return partial(_read_file, writer, path) if writer else None
+
+
+def _read_file(tool: str, path: Path) -> System:
+    with explaining_format(path):
+        system: System = _importer(tool).read(path)
+    return system
 
 
 def _importer(tool: str) -> ModuleType:

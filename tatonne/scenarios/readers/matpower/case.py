@@ -42,6 +42,8 @@ class Case:
     """MATPOWER's bus numbers are positive, and PYPOWER's may be 0."""
     first_row: int = 1
     """The number by which `if.map` names the first branch. In PYPOWER it is 0."""
+    version: int = 2
+    """Of the case format."""
     extensions: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """The fields `reserves` and `if`, as they were given."""
 
@@ -105,6 +107,7 @@ def build_case(
             for key, lines in row_lines.items()
             if key in tables or key.partition(".")[0] in _EXTENSIONS
         },
+        version=version,
         extensions={key: fields[key] for key in _EXTENSIONS if key in fields},
     )
 

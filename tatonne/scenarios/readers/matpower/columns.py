@@ -1,4 +1,4 @@
-"""Zero-based positions of the columns that are read, under MATPOWER's names."""
+"""Zero-based positions of the columns that are read or checked, under MATPOWER's names."""
 
 # bus
 BUS_I = 0
@@ -17,6 +17,8 @@ QMIN = 4
 GEN_STATUS = 7
 PMAX = 8
 PMIN = 9
+PC1 = 10
+PC2 = 11
 RAMP_10 = 17
 
 # branch

@@ -19,7 +19,7 @@ def read_case(path: Path, *, source: str | None = None) -> Case:
     path = Path(path)
     content = read_bytes(path, source, MAX_FILE_BYTES)
     if path.suffix.lower() not in _PARSERS:
-        raise InputError(f"{source}: the name of a MATPOWER case file ends in .m or .mat")
+        raise InputError(f"{source}: unknown format; a MATPOWER case's name ends in .m or .mat")
     if not content:
         raise InputError(f"{source}: the file is empty")
     return _PARSERS[path.suffix.lower()](content, path.stem, source)
