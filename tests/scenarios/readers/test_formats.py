@@ -18,7 +18,6 @@ FOREIGN = [
     ("PSS/E RAWX", json.dumps({"network": {"caseid": {"fields": ["ic"], "data": [0]}}})),
     ("Egret", json.dumps({"elements": {"bus": {"1": {}}}, "system": {"baseMVA": 100}})),
     ("UnitCommitment.jl", json.dumps({"Parameters": {}, "Buses": {}, "Generators": {}})),
-    ("PowerModels.jl", json.dumps({"bus": {}, "branch": {}, "per_unit": True})),
 ]
 
 
@@ -56,10 +55,11 @@ def test_so_is_the_case_of_a_scenario(name, sample, tmp_path):
         ("a.json", b"{", "not JSON"),
         ("a.mat", b"words", "not a MAT-file"),
         ("a.gz", b"\x1f\x8b damaged", "unknown format"),
+        ("a.dat", b'{"bus": {}, "branch": {}, "per_unit": true}', "is a PowerModels.jl JSON file"),
         ("a.txt", b"mpc.baseMVA = 100;", "looks like a MATPOWER case, whose name must end in .m"),
         ("a.json.gz", gzip.compress(b'{"thermal_generators": {}}'), "instance packed with gzip"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_any_other_file_gets_the_list_of_formats(name, content, cause, tmp_path):
     (tmp_path / name).write_bytes(content)

@@ -78,7 +78,7 @@ def least_cost(instance):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(15), pytest.param(range(15, 120), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(8), pytest.param(range(8, 120), marks=pytest.mark.slow)], ids=str
 )
 def test_random_instances_have_the_optimum_of_the_library_s_model(seeds, tmp_path):
     for seed in seeds:

@@ -48,9 +48,7 @@ def warn_of_unapplied_in_feeder(case: Case, buses: Buses) -> None:
     is_narrow = (least - shift > -_RIGHT_ANGLE) | (most - shift < _RIGHT_ANGLE)
     _warn(branches, is_narrow & ((least != 0) | (most != 0)), "ANGMIN and ANGMAX are not applied")
     rating = branches.values[:, c.RATE_A]
-    remark = (
-        "RATE_A limits the current, as with MATPOWER's opf.flow_lim 'I', not the apparent power"
-    )
+    remark = "RATE_A limits the series current here, and the apparent power in MATPOWER"
     _warn(branches, (rating > 0) & (rating < UNRATED), remark)
 
     units = buses.in_service(Rows(case, "gen"), "GEN_STATUS", "GEN_BUS")

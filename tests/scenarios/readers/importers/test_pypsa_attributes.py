@@ -99,7 +99,7 @@ ELEMENTS = {
     "ShuntImpedance": {"bus": "b"},
 }
 # Other numbers are set to 0.5, or to 2 if they are whole. Quadratic costs make HiGHS too slow.
-VALUES = {"p_init": 20, "p_set": 8, "e_sum_min": 200, "e_sum_max": 50, "rate0": -1.5}
+VALUES = {"p_init": 20, "p_set": 2, "e_sum_min": 200, "e_sum_max": 50, "rate0": -1.5}
 VALUES |= {"p_min_pu": 0.1, "min_up_time": 4, "min_down_time": 3, "up_time_before": 0}
 VALUES |= dict.fromkeys(("start_up_cost", "shut_down_cost", "stand_by_cost", "p_nom"), 90)
 VALUES |= {"ramp_limit_up": 0.2, "ramp_limit_down": 0.2, "tap_side": 1, "e_min_pu": 0.2}

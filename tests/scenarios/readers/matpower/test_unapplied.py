@@ -29,6 +29,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("table", "row"), [("bus", 1), ("gen", 1), ("branch", 7), ("gencost", 1)])
 def test_each_column_gives_pypower_s_dc_optimum_or_a_warning(table, row, caplog):
     warned = []
