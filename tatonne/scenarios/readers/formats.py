@@ -82,7 +82,8 @@ def _cause(path: Path, message: str) -> str | None:
         return f"{path}: is {kind} packed with gzip; unpack it first"
     if suffix == ".toml" or (kind and suffix in _SUFFIXES[kind]):
         return None
-    if kind in (_MATPOWER, _PANDAPOWER, _PGLIB):
+    has_reader = any(suffix in each for each in _SUFFIXES.values())
+    if kind in (_MATPOWER, _PANDAPOWER, _PGLIB) and not has_reader:
         return f"{path}: looks like {kind}, whose name must end in {_SUFFIXES[kind][0]}"
     return message
 
