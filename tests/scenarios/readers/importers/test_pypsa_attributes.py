@@ -154,6 +154,9 @@ def test_each_attribute_gives_pypsa_s_optimum(element, caplog):
     tried = list(changes(element.split(",")[0]))
     if "committable" in element:  # which takes none of these
         tried = [each for each in tried if each[0] not in ("p_set", "p_nom_mod")]
+    if versions.installed() < (1, 4) and "ramp_limit_up" in ELEMENTS[element]:
+        # PyPSA itself fails on an inactive unit among ones with ramp limits.
+        tried = [each for each in tried if each[0] != "active"]
     n = islands(element, tried)
     cost = solve_centrally(tatonne.load(n)).cost
     assert n.optimize(log_to_console=False, io_api="direct", mip_rel_gap=0) == ("ok", "optimal")
