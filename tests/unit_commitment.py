@@ -41,16 +41,29 @@ def start_up_cost(unit, on):
         return None
     was, cost = unit["unit_on_t0"], 0.0
     lasted = unit["time_up_t0"] if was else unit["time_down_t0"]
-    for now in on:
+    stops = []
+    for t, now in enumerate(on, start=1):
         if now != was:
             if lasted < unit["time_up_minimum" if was else "time_down_minimum"]:
                 return None
             if now:
-                reached = [each["cost"] for each in unit["startup"] if each["lag"] <= lasted]
-                cost += reached[-1] if reached else unit["startup"][0]["cost"]
+                cost += min(_open_categories(unit, t, stops))
+            else:
+                stops.append(t)
             lasted = 0
         was, lasted = now, lasted + 1
     return cost
+
+
+def _open_categories(unit, t, stops):
+    """The costs among which equations 7 and 15 let a start in period t choose."""
+    yield unit["startup"][-1]["cost"]
+    for warm, cold in pairwise(unit["startup"]):
+        if t < cold["lag"]:
+            if t + unit["time_down_t0"] <= cold["lag"]:
+                yield warm["cost"]
+        elif any(warm["lag"] <= t - stop < cold["lag"] for stop in stops):
+            yield warm["cost"]
 
 
 def _by_unit(table, column):

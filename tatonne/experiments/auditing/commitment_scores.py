@@ -74,7 +74,8 @@ def _true_terms(row: Generator, context: Context) -> Terms:
     ends = np.array([blocks[:, LOWER], blocks[:, UPPER]])
     costs = running + (ends * (blocks[:, LINEAR] + blocks[:, QUADRATIC] * ends)).sum(axis=1)
     values = [float(v[0]) if np.ptp(v) == 0 else nan for v in (*ends.sum(axis=1), *costs)]
-    start = nan if context.parts_of(row.unit, StartUpCost) else terms.start_up_cost
+    varies = context.parts_of(row.unit, StartUpCost) or "start_up_cost" in terms.profiles
+    start = nan if varies else terms.start_up_cost
     return Terms(*[*values, start])
 
 

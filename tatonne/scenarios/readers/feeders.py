@@ -11,6 +11,7 @@ from tatonne.scenarios.feeders.network import FeederNetwork
 from tatonne.scenarios.problems import raise_problems
 from tatonne.scenarios.readers.cases.feeders import case_feeder
 from tatonne.scenarios.readers.cases.sources import find_case
+from tatonne.scenarios.readers.formats import explaining_format
 from tatonne.scenarios.readers.matpower import case_from_dict
 from tatonne.scenarios.schema import Row
 from tatonne.scenarios.system import System
@@ -47,7 +48,8 @@ def read_feeder(source: Any, folder: Path) -> FeederNetwork:
     if (path := folder / source).suffix.lower() == ".json":
         from tatonne.scenarios.readers.importers.from_pandapower.json_file import read_net
 
-        return _from_pandapower(read_net(path), path.stem, str(path))
+        with explaining_format(path):
+            return _from_pandapower(read_net(path), path.stem, str(path))
     return case_feeder(find_case(source if isinstance(source, str) else Path(source), folder))
 
 

@@ -10,15 +10,15 @@ from tatonne.errors import InputError
 from tatonne.scenarios.assets import CostPoint, FeederBus, FeederLine, Generator
 from tatonne.scenarios.feeders.network import FeederNetwork
 from tatonne.scenarios.lines import BASE_MVA
-from tatonne.scenarios.readers.cases.checks import Buses, Rows
+from tatonne.scenarios.readers.cases.checks import REFERENCE, Buses, Rows
 from tatonne.scenarios.readers.cases.lines import UNRATED
+from tatonne.scenarios.readers.cases.unapplied import warn_of_unapplied_in_feeder
 from tatonne.scenarios.readers.cases.units import costs, generators
 from tatonne.scenarios.readers.matpower import Case
 
 Polynomial = tuple[float, float, float]
 """A cost's linear, quadratic and constant coefficient."""
 
-REFERENCE = 3  # MATPOWER's type of the reference bus
 BUS_COLUMNS = {
     "load": "PD",
     "reactive_load": "QD",
@@ -42,6 +42,7 @@ def case_feeder(case: Case) -> FeederNetwork:
     units = [] if is_supplied else list(generators(case, buses))
     names = [f"gen{row + 1}" for row in rows.index.tolist()]
     reactive_costs = dict(_reactive_costs(case, rows, names))
+    warn_of_unapplied_in_feeder(case, buses)
     return FeederNetwork(
         case.name,
         case.source,

@@ -10,7 +10,8 @@ import numpy as np
 from tatonne.scenarios.assets import CostPoint, FeederBus, FeederLine, Generator
 from tatonne.scenarios.feeders.network import FeederNetwork
 from tatonne.scenarios.lines import BASE_MVA
-from tatonne.scenarios.readers.cases.feeders import BUS_COLUMNS, REFERENCE
+from tatonne.scenarios.readers.cases.checks import REFERENCE
+from tatonne.scenarios.readers.cases.feeders import BUS_COLUMNS
 from tatonne.scenarios.readers.importers.findings import Findings
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
 from tatonne.scenarios.readers.importers.from_pandapower.model import ISOLATED, Model
