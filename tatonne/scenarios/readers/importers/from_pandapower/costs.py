@@ -1,15 +1,17 @@
-"""The tables `poly_cost` and `pwl_cost`, as `rundcopp` reads them."""
+"""The tables `poly_cost` and `pwl_cost`, as `rundcopp` and `runopp` read them."""
 
 from typing import Any
 
 import numpy as np
 
+from tatonne.numerics.arrays import Floats
 from tatonne.scenarios.readers.cases.units import Cost, piecewise, polynomial
 from tatonne.scenarios.readers.importers.from_pandapower.model import Model
 
 # pandapower states these as generators of negative output, and negates each of their coefficients.
 _CONSUMERS = ("load", "storage", "dcline")
 _GENERATORS = ("ext_grid", "gen", "sgen")
+_REACTIVE = "cq0_eur, cq1_eur_per_mvar and cq2_eur_per_mvar2"
 
 
 class Costs:
@@ -25,6 +27,9 @@ class Costs:
             self._findings.note("table", ["poly_cost", "pwl_cost"], remark)
 
         self._rows: dict[tuple[str, int], tuple[str, Any]] = {}
+        self._has_reactive = net.poly_cost[["cq1_eur_per_mvar", "cq2_eur_per_mvar2"]].any(axis=None)
+        reactive = net.pwl_cost[net.pwl_cost["power_type"] == "q"]
+        self._reactive_pieces = {(row.et, row.element): row for row in reactive.itertuples()}
         active = net.pwl_cost[net.pwl_cost["power_type"] != "q"]
         for table, rows in (("pwl_cost", active), ("poly_cost", net.poly_cost)):
             for row in rows.itertuples():
@@ -52,9 +57,44 @@ class Costs:
                 place = self._findings.place(table, row.Index)
                 return self._pieces(row, sign, self._names[kind][index], place)
             except ValueError as error:
-                hint = f" (pandapower negates the costs of a {kind})" * (kind in _CONSUMERS)
-                self._findings.refuse(kind, [index], f"{table} {row.Index}: {error}{hint}")
+                self._refuse(kind, index, f"{table} {row.Index}: {error}")
         return {"linear_cost": self.default}, []
+
+    def reactive(self, kind: str, index: int, lower: float, upper: float) -> list[float]:
+        """The linear, quadratic and constant coefficient of the cost of the MVAr that an element
+        injects, which lie between these limits."""
+        row: Any
+        table, row = self._rows.get((kind, index), ("", None))
+        terms = np.zeros(3)
+        if table == "poly_cost":
+            sign = -1 if row.et in _CONSUMERS else 1
+            stated = np.array([row.cq2_eur_per_mvar2, row.cq1_eur_per_mvar, row.cq0_eur], float)
+            stated = sign * np.where(np.isnan(stated), 0.0, stated)
+            terms = stated * (self._has_reactive and not self._piecewise)
+            if stated.any() and not terms.any():
+                cause = "beside a pwl_cost" if self._piecewise else "while every cq1 and cq2 is 0"
+                remark = f"{_REACTIVE} are not counted {cause}, as in pandapower"
+                self._findings.note(table, [row.Index], remark)
+        try:
+            if pieces := self._reactive_pieces.get((kind, index)):
+                table, row = "pwl_cost", pieces
+                slopes = set(_checked(row.points)[:, 2])
+                if len(slopes) > 1:
+                    raise ValueError("a feeder takes only one price in points of power_type q")
+                terms = np.array([0.0, slopes.pop(), 0.0]) * (-1 if kind in _CONSUMERS else 1)
+            if not np.isfinite(terms).all():
+                raise ValueError(f"{_REACTIVE} are not all finite")
+            if terms[0] < 0 and lower < upper:
+                raise ValueError("cq2_eur_per_mvar2 makes the cost concave")
+        except ValueError as error:
+            self._refuse(kind, index, f"{table} {row.Index}: {error}")
+            terms = np.zeros(3)
+        columns, _ = polynomial(terms, lower, upper)
+        return [columns[name] for name in ("linear_cost", "quadratic_cost", "fixed_cost")]
+
+    def _refuse(self, kind: str, index: int, cause: str) -> None:
+        hint = f" (pandapower negates the costs of a {kind})" * (kind in _CONSUMERS)
+        self._findings.refuse(kind, [index], cause + hint)
 
     def _polynomial(self, row: Any, sign: int, lower: float, upper: float) -> Cost:
         terms = sign * np.array([row.cp2_eur_per_mw2, row.cp1_eur_per_mw, row.cp0_eur], float)
@@ -72,10 +112,7 @@ class Costs:
 
     def _pieces(self, row: Any, sign: int, unit: str, place: str) -> Cost:
         """The cost of a `pwl_cost` row. Its first piece, extended, passes through the origin."""
-        pieces = np.array(row.points, float)
-        if pieces.shape[1:] != (3,) or not np.isfinite(pieces).all():
-            raise ValueError("points is not a list of finite [from, to, price]")
-        start, end, slope = pieces.T * np.array([[1], [1], [sign]])
+        start, end, slope = _checked(row.points).T * np.array([[1], [1], [sign]])
         if (start[1:] != end[:-1]).any():
             raise ValueError("points has pieces that do not meet")
         cost = np.cumsum(np.append(start[0] * slope[0], (end - start) * slope))
@@ -111,6 +148,13 @@ class Costs:
             self._findings.note(table, [row.Index], f"{remark}; drop the row to end that")
         else:
             self._findings.refuse(table, [row.Index], f"{cause}; drop the row")
+
+
+def _checked(points: Any) -> Floats:
+    pieces = np.array(points, float)
+    if pieces.shape[1:] != (3,) or not np.isfinite(pieces).all():
+        raise ValueError("points is not a list of finite [from, to, price]")
+    return pieces
 
 
 def _position(model: Model, kind: str, index: int) -> int | None:

@@ -15,43 +15,102 @@ from tatonne.scenarios.readers.cases.feeders import BUS_COLUMNS
 from tatonne.scenarios.readers.importers.findings import Findings
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
 from tatonne.scenarios.readers.importers.from_pandapower.model import ISOLATED, Model
+from tatonne.scenarios.readers.importers.from_pandapower.substations import Substations
 from tatonne.scenarios.readers.importers.from_pandapower.units import OWNERS, add_controllable
+from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import ASYMMETRIC
 from tatonne.scenarios.readers.matpower import columns as c
 
 _NO_VOLTAGE_LIMITS = (0.0, 2.0)  # what pandapower gives a bus that states none
-_UNSUPPORTED = ("dcline", "xward", "svc", "ssc")
+_SAME_SHIFT = 1e-9  # degrees: the difference of two phase shifts that is only rounding
+_REAL, _REACTIVE = ["p_a_mw", "p_b_mw", "p_c_mw"], ["q_a_mvar", "q_b_mvar", "q_c_mvar"]
+# The columns that pandapower sums into the buses' loads and shunts, in service or not.
+_SUMMED = {
+    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar", "scaling")),
+    **dict.fromkeys(ASYMMETRIC, (*_REAL, *_REACTIVE, "scaling")),
+    "motor": ("pn_mech_mw", "cos_phi", "efficiency_percent", "loading_percent", "scaling"),
+    "ward": ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"),
+    "shunt": ("p_mw", "q_mvar", "step"),
+}
 
 
 def pandapower_feeder(net: Any, name: str, source: str) -> FeederNetwork:
     """The network as a feeder. Buses joined by closed switches merge under the first one's name."""
     findings = Findings(source)
     model = Model(net, findings, is_ac=True)
-    for table in _UNSUPPORTED:
-        used = net[table].index[net[table]["in_service"].astype(bool)]
-        findings.refuse(table, used, "in_service, and a feeder cannot have this kind")
-    add_controllable(model, Costs(model))
+    costs = Costs(model)
+    add_controllable(model, costs)
+    for table, columns in _SUMMED.items():
+        for column in columns:
+            cells = model.net[table][column].astype(float)
+            findings.refuse(table, cells.index[~np.isfinite(cells)], f"{column} is not finite")
+    _add_asymmetric(model)
+    _hold_voltages(model)
     bus, row_of = model.case["bus"], model.lookups["bus"]
     names = {k: f"inner {k}" for k in np.flatnonzero(bus[:, c.BUS_TYPE] != ISOLATED).tolist()}
     names |= {int(row_of[index]): own for index, own in reversed(model.node.items())}
     joined = {own: names[row_of[index]] for index, own in model.node.items()}
     lines = list(_lines(model, names))
+    limits, reactive = {}, {}
+    for kind, index, pair in _reactive_limits(model):
+        unit = model.names[kind][index]
+        limits[unit], reactive[unit] = pair, costs.reactive(kind, index, *pair)
+    findings.check()
+    buses = list(_buses(model, names))
     findings.close()
     rows = model.collector.rows
-    return FeederNetwork(
+    generators = [
+        row.model_copy(
+            update={"node": joined[row.node], "fixed_cost": row.fixed_cost + reactive[row.unit][2]}
+        )
+        for row in rows
+        if isinstance(row, Generator)
+    ]
+    return Substations(
         name,
         source,
         [own for k, own in names.items() if bus[k, c.BUS_TYPE] == REFERENCE],
-        [*_buses(model, names), *lines],
-        [r.model_copy(update={"node": joined[r.node]}) for r in rows if isinstance(r, Generator)],
+        [*buses, *lines],
+        generators,
         [row for row in rows if isinstance(row, CostPoint)],
-        dict(_reactive_limits(model)),
+        limits,
+        wholesale={model.names[kind][index] for kind, index, _ in model.slacks()},
+        reactive_costs={unit: (cost[0], cost[1]) for unit, cost in reactive.items()},
     )
+
+
+def _add_asymmetric(model: Model) -> None:
+    """Add the three phases of each asymmetric element to its bus's load in `model.case`."""
+    for kind, sign in zip(ASYMMETRIC, (1, -1), strict=True):
+        table = model.in_use(kind)
+        rows = model.lookups["bus"][table["bus"].to_numpy(np.intp)]
+        for column, phases in ((c.PD, _REAL), (c.QD, _REACTIVE)):
+            power = sign * table[phases].sum(axis=1) * table["scaling"]
+            np.add.at(model.case["bus"][:, column], rows, power.to_numpy(float))
+        remark = "its phases count as one balanced power, as in runpp; runopp leaves it out"
+        model.findings.note(kind, table.index, remark)
+
+
+def _hold_voltages(model: Model) -> None:
+    """Hold a slack's bus at `vm_pu` in `model.case`, unless the slack is controllable and the bus
+    has both limits."""
+    for kind, index, row in model.slacks():
+        cells = model.case["bus"][row]
+        if kind == "gen" or model.free_ext_grids[index]:
+            if not np.isin(cells[[c.VMIN, c.VMAX]], _NO_VOLTAGE_LIMITS).any():
+                continue
+            remark = "is controllable, but its bus lacks min_vm_pu or max_vm_pu, so vm_pu holds"
+            model.findings.note(kind, [index], remark)
+        if not 0 < (voltage := model.net[kind].at[index, "vm_pu"]) < inf:
+            model.findings.refuse(kind, [index], "vm_pu is not a positive number")
+        cells[[c.VMIN, c.VMAX]] = voltage
 
 
 def _buses(model: Model, names: dict[int, str]) -> Iterator[FeederBus]:
     for k, name in names.items():
         cells = model.case["bus"][k]
         values: dict[str, Any] = {n: float(cells[getattr(c, of)]) for n, of in BUS_COLUMNS.items()}
+        if not np.isfinite(cells[[c.PD, c.QD, c.GS, c.BS]]).all():
+            model.findings.refuse("bus", [name], "its loads or shunts give no finite power")
         for limit in ("min_voltage", "max_voltage"):
             values[limit] = None if values[limit] in _NO_VOLTAGE_LIMITS else values[limit]
         place = f"{model.findings.source}, bus {name}"
@@ -59,20 +118,37 @@ def _buses(model: Model, names: dict[int, str]) -> Iterator[FeederBus]:
 
 
 def _lines(model: Model, names: dict[int, str]) -> Iterator[FeederLine]:
-    """The branches in use. Their shunt conductance, such as iron losses, is added to their buses'
-    shunts in `model.case`."""
+    """The branches in use. Whatever of their shunt admittance is not even charging, such as iron
+    losses, is added to their buses' shunts in `model.case`."""
     own = import_module("pandapower.pypower.idx_brch")
-    asymmetry = [own.BR_R_ASYM, own.BR_X_ASYM, own.BR_G_ASYM, own.BR_B_ASYM]
-    base, branches = model.case["baseMVA"], model.case["branch"].real
+    base, branches, shifts = model.case["baseMVA"], model.case["branch"].real, dict[Any, float]()
     for table, (first, end) in model.lookups["branch"].items():
+        rows = model.branch_table(table).index
         for k in first + np.flatnonzero(model.branch_in_use[first:end]):
-            cells, index = branches[k], model.net[table].index
-            element = index[(k - first) % len(index)]
-            if cells[asymmetry].any() or cells[c.BR_R] < 0:
-                model.findings.refuse(table, [element], "is asymmetric, or has negative resistance")
+            cells, element = branches[k], rows[(k - first) % len(rows)]
             start, to, tap = int(cells[c.F_BUS]), int(cells[c.T_BUS]), cells[c.TAP] or 1.0
-            conductance = base * cells[own.BR_G] / 2
-            model.case["bus"][[start, to], c.GS] += conductance / tap**2, conductance
+            shift = cells[c.SHIFT] * np.sign(to - start)
+            apart = (shift - shifts.setdefault(frozenset((start, to)), shift) + 180) % 360 - 180
+            impedance = cells[[c.BR_R, c.BR_X, c.BR_B, own.BR_G, c.TAP, c.SHIFT]]
+            for cause, holds in {
+                "its impedance or tap is not finite": not np.isfinite(impedance).all(),
+                "rtf_pu or xtf_pu differs from rft_pu or xft_pu": (
+                    np.abs(cells[[own.BR_R_ASYM, own.BR_X_ASYM]]).max() > 0
+                ),
+                "has negative resistance": cells[c.BR_R] < 0,
+                "max_loading_percent gives a negative limit": cells[c.RATE_A] < 0,
+                "shift_degree or the tap's angle differs from that of a parallel branch": (
+                    abs(apart) > _SAME_SHIFT
+                ),
+            }.items():
+                model.findings.refuse(table, [element] * bool(holds), cause)
+            conductance, buses = base * cells[own.BR_G] / 2, model.case["bus"]
+            buses[start, c.GS] += conductance / tap**2
+            buses[to, c.GS] += conductance + base * cells[own.BR_G_ASYM] / 2
+            buses[to, c.BS] += base * cells[own.BR_B_ASYM] / 2
+            if start == to and tap == 1 and not cells[c.SHIFT]:  # closed switches bypass it
+                buses[to, c.BS] += base * cells[c.BR_B]
+                continue
             yield FeederLine.trusted(
                 place=model.findings.place(table, element),
                 feeder="",
@@ -86,13 +162,15 @@ def _lines(model: Model, names: dict[int, str]) -> Iterator[FeederLine]:
             )
 
 
-def _reactive_limits(model: Model) -> Iterator[tuple[str, tuple[float, float]]]:
+def _reactive_limits(model: Model) -> Iterator[tuple[str, int, tuple[float, float]]]:
+    """The table, the index and the limits of each controllable element."""
     missing = model.net["_options"]["q_lim_default"]
     for key in OWNERS:
-        names = model.names[key.removesuffix("_controllable")]
-        for index in model.in_use(key).index.intersection(list(names)):
+        kind = key.removesuffix("_controllable")
+        for index in model.in_use(key).index.intersection(list(model.names[kind])):
             lower, upper = model.case["gen"][model.lookups[key][index], [c.QMIN, c.QMAX]].tolist()
-            yield (
-                names[index],
-                (-inf if lower == -missing else lower, inf if upper == missing else upper),
-            )
+            if lower > upper:
+                cause = "nothing lies between min_q_mvar and max_q_mvar"
+                model.findings.refuse(kind, [index], cause)
+            lower, upper = -inf if lower == -missing else lower, inf if upper == missing else upper
+            yield kind, index, (lower, upper)

@@ -6,8 +6,10 @@ from contextlib import suppress
 from math import inf, isfinite
 from typing import Any
 
+import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from tatonne.numerics.sparse import bridges, islands
 from tatonne.scenarios import schema as s
 from tatonne.scenarios.lines import BASE_MVA
 from tatonne.scenarios.readers.cases.lines import UNRATED
@@ -22,6 +24,7 @@ _TWO_ENDED = {
     "impedance": ("from_bus", "to_bus", "xft_pu and sn_mva"),
     "switch": ("bus", "element", "z_ohm and the bus's vn_kv"),
 }
+_MOST_CIRCUITS = 1000  # that the table of lines takes
 
 
 def add_grid(model: Model) -> None:
@@ -36,6 +39,7 @@ def add_grid(model: Model) -> None:
             model.collector.add(s.Node, model.findings.place("trafo3w", index), node=stars[bus])
     _add_lines(model, model.node | stars)
     _add_ties(model)
+    _note_held_angles(model)
 
 
 def _coordinates(net: Any, bus: int) -> dict[str, float]:
@@ -79,15 +83,21 @@ def _add_lines(model: Model, node: dict[int, str]) -> None:
             capacity=rating if 0 < rating < UNRATED else inf,
             tap=tap,
             phase_shift=shift,
+            parallel_circuits=_circuits(model, table, index),
         )
+
+
+def _circuits(model: Model, table: str, index: int) -> int:
+    """The circuits of a branch. A `parallel` that is no count only scales one circuit."""
+    parallel = model.net[table].at[index, "parallel"] if table in ("line", "trafo") else 1
+    return int(parallel) if 1 <= parallel <= _MOST_CIRCUITS and parallel % 1 == 0 else 1
 
 
 def _branches(model: Model) -> Iterator[tuple[str, int, str, int, int, int]]:
     """For each branch: its table, its index, its name's suffix, its row in the internal PYPOWER
     case, and its two buses."""
-    net = model.net
     for table, (first, _) in model.lookups["branch"].items():
-        rows = net.switch[net["_impedance_bb_switches"]] if table == "switch" else net[table]
+        rows = model.branch_table(table)
         if table in _TWO_ENDED:
             start, end, _ = _TWO_ENDED[table]
             parts = {"": (rows[start], rows[end])}
@@ -107,11 +117,35 @@ def _branches(model: Model) -> Iterator[tuple[str, int, str, int, int, int]]:
 
 
 def _add_ties(model: Model) -> None:
-    """Closed switches that fuse buses. One that only closes a ring of them adds nothing."""
+    """Closed switches that fuse buses. One that only closes a ring of them adds no line, since
+    nothing would settle its flow. The ring's other switches get a second circuit instead, so that
+    the loss of one splits nothing."""
     switches, fused, row = model.net.switch, DisjointSet(model.node), model.lookups["bus"]
-    switches = switches[switches["closed"] & (switches["et"] == "b")]
-    for index, start, end in switches[["bus", "element"]].itertuples():
-        if start in fused and end in fused and row[start] == row[end] and fused.merge(start, end):
-            ends = {"from_node": model.node[start], "to_node": model.node[end]}
-            name = model.names["switch"][index]
-            model.add(s.Line, "switch", index, line=name, reactance=0.0, **ends)
+    switches = switches[switches["closed"] & (switches["et"] == "b") & ~(switches["z_ohm"] > 0)]
+    ties = [
+        (index, start, end)
+        for index, start, end in switches[["bus", "element"]].itertuples()
+        if start in fused and end in fused and row[start] == row[end]
+    ]
+    pairs = model.net.bus.index.get_indexer([bus for tie in ties for bus in tie[1:]])
+    is_bridge = bridges(pairs[0::2], pairs[1::2], len(model.net.bus))
+    for (index, start, end), is_alone in zip(ties, is_bridge, strict=True):
+        if fused.merge(start, end):
+            columns = {"from_node": model.node[start], "to_node": model.node[end]}
+            columns |= {"line": model.names["switch"][index]}
+            circuits = 1 if is_alone else 2
+            model.add(s.Line, "switch", index, reactance=0.0, parallel_circuits=circuits, **columns)
+
+
+def _note_held_angles(model: Model) -> None:
+    """Warn of slacks at different buses of one island."""
+    start, end = model.case["branch"][model.branch_in_use][:, [c.F_BUS, c.T_BUS]].real.T
+    island = islands(start.astype(np.intp), end.astype(np.intp), len(model.case["bus"]))
+    first: dict[int, int] = {}
+    for kind, index, row in model.slacks():
+        if first.setdefault(island[row], row) != row:
+            remark = (
+                "shares its island with another slack. Its angle is free here; pandapower holds "
+                "it at va_degree, or 0, and so may find a higher cost"
+            )
+            model.findings.note(kind, [index], remark)

@@ -16,11 +16,21 @@ from tatonne.errors import InputError
 from tatonne.scenarios.readers.importers.tools import using
 from tatonne.scenarios.readers.text import read_text
 
-_VALUES = ("name", "version", "format_version", "sn_mva", "sn_kva", "f_hz", "std_types")
+_VALUES = (
+    "name",
+    "version",
+    "format_version",
+    "sn_mva",
+    "sn_kva",
+    "f_hz",
+    "std_types",
+    "user_pf_options",
+)
 # Tables of Python objects or of drawings. An optimal power flow uses none of them.
 _SKIPPED = ("controller", "output_writer", "protection", "group")
 # The curves by which an impedance can follow a tap, and the data that they hold.
 _CURVES = ("Characteristic", "SplineCharacteristic", "LogSplineCharacteristic")
+_CAPABILITY = "q_capability_characteristic"  # the table of curves that limit reactive power
 _CURVE_DATA = (
     *("x_vals", "y_vals", "_x_vals", "_y_vals"),
     *("interpolator_kind", "kwargs", "kind", "fill_value"),
@@ -49,7 +59,16 @@ def read_net(path: Path) -> Any:
                 _curve(cell, f"{path}: characteristic {index}")
                 for index, cell in net["characteristic"]["object"].items()
             ]
+        for column in {"q_min_characteristic", "q_max_characteristic"} & {
+            *net.get(_CAPABILITY, ())
+        }:
+            net[_CAPABILITY][column] = [
+                _curve(cell, f"{path}: {_CAPABILITY} {index}")
+                for index, cell in net[_CAPABILITY][column].items()
+            ]
         pandapower.convert_format(net)
+        if isinstance(entry := content.get("controller"), dict) and "_object" in entry:
+            net["controller"] = _table(entry).filter(["in_service"])  # for a warning alone
         if places is not None:
             net["bus_geodata"] = places
     return net
@@ -69,7 +88,7 @@ def _content(path: Path) -> dict[str, Any]:
 
 
 def _curve(cell: Any, place: str) -> Any:
-    """One of pandapower's own curves. Any other is an error once a transformer uses it."""
+    """One of pandapower's own curves. Any other is an error once an element uses it."""
 
     def unknown(_: float) -> None:
         raise InputError(f"{place} is none of {', '.join(_CURVES)}, so it is not read")

@@ -3,9 +3,9 @@
 That reduction settles tap changers, three-winding transformers, switches and what is energised.
 """
 
+from collections.abc import Iterator
 from copy import deepcopy
 from importlib import import_module
-from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,27 @@ import pandas as pd
 from tatonne.errors import InputError
 from tatonne.scenarios.readers.importers.collector import Collector, distinct
 from tatonne.scenarios.readers.importers.findings import Findings
+from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import (
+    ASYMMETRIC,
+    IDLE,
+    classified,
+    screen,
+    their_columns,
+)
 from tatonne.scenarios.readers.importers.tools import using
 from tatonne.scenarios.readers.matpower import columns as c
 from tatonne.scenarios.schema import Row
 
 UNITS = ("ext_grid", "gen", "sgen", "load", "storage", "motor", "ward", "xward", "shunt")
 BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch", "dcline")
-_REACTIVE = ("svc", "ssc")
 ISOLATED = 4  # PYPOWER's type of a bus that is not energised
 _TYPED_BY_CARRIER = ("gen", "sgen", "storage")  # unless the type is one of `_CONNECTIONS`
 _CONNECTIONS = ("wye", "delta")
-# The function whose arguments are a table's optional columns, where that is not create_TABLE.
-_CREATORS = {
-    "line": "create_line_from_parameters",
-    "trafo": "create_transformer_from_parameters",
-    "trafo3w": "create_transformer3w_from_parameters",
-}
+# The endings of the names of columns that hold real numbers.
+_NUMERIC = (
+    *("_mw", "_kw", "_mvar", "_mva", "_kv", "_ka", "_pu", "_ohm", "_km", "_percent", "_degree"),
+    *("_pos", "_neutral", "_weight", "scaling", "cos_phi"),
+)
 
 
 class Model:
@@ -40,15 +45,17 @@ class Model:
         self.original, self.findings = original, findings
         self.names = _names(original)
         self.collector = Collector()
-        with using("pandapower", findings.source) as pandapower:
-            self._extra = {key: _own_columns(pandapower, original, key) for key in self.names}
+        with using("pandapower", findings.source):
+            self._extra = {key: _own_columns(original, key) for key in self.names}
             self.net = net = deepcopy(original)
-            _remove_unknown(net, findings)
-            if not _well_formed(net, findings):
+            screen(net, findings, is_ac)
+            if not _well_formed(net, findings) & _with_numbers(net, findings):
                 findings.check()
             if not (net.ext_grid["in_service"].any() or net.gen.eval("slack & in_service").any()):
                 findings.check()
                 raise InputError(f"{findings.source}: no ext_grid or slack gen is in service")
+            self.free_ext_grids = _flags(net.ext_grid, "controllable", False)
+            """Whether each one's voltage may differ from its `vm_pu`."""
             self.case, reduced = _reduce(net, is_ac)
         self.lookups = net["_pd2ppc_lookups"]
         self.branch_in_use = reduced["internal"]["branch_is"]
@@ -56,7 +63,7 @@ class Model:
         self.node: dict[int, str] = {bus: self.names["bus"][bus] for bus in buses}
 
         cut_off = net.bus.index[net.bus["in_service"]].difference(buses)
-        for table in UNITS:
+        for table in UNITS + ASYMMETRIC:
             units = original[table]
             findings.note(
                 table,
@@ -78,6 +85,19 @@ class Model:
         rows = self.lookups["bus"][np.asarray(buses, np.intp)]
         return self.case["bus"][rows, c.BUS_TYPE] != ISOLATED
 
+    def slacks(self) -> Iterator[tuple[str, int, int]]:
+        """For each ext_grid and slack gen in use: its table, its index and its bus's row in
+        `case`."""
+        gens = self.in_use("gen")
+        for kind, table in (("ext_grid", self.in_use("ext_grid")), ("gen", gens[gens["slack"]])):
+            for index, bus in table["bus"].to_dict().items():
+                yield kind, index, int(self.lookups["bus"][bus])
+
+    def branch_table(self, key: str) -> pd.DataFrame:
+        """The rows of a table that have branches in `case`. Of switches, those with impedance."""
+        table: pd.DataFrame = self.net[key]
+        return table[self.net["_impedance_bb_switches"]] if key == "switch" else table
+
     def in_use(self, key: str) -> pd.DataFrame:
         """The rows that take part, of a table or of such a part of one as `load_controllable`."""
         table = self.net[key.removesuffix("_controllable")]
@@ -88,36 +108,50 @@ def _reduce(net: Any, is_ac: bool) -> tuple[Any, Any]:
     """The steps of `rundcopp` or `runopp` before it solves, without the costs."""
     auxiliary = import_module("pandapower.auxiliary")
     net.poly_cost, net.pwl_cost = net.poly_cost.iloc[:0], net.pwl_cost.iloc[:0]
-    net.pop("q_capability_characteristic", None)
+    # pandapower's own step for those that are not controllable needs an index without gaps.
+    net.ext_grid["controllable"] = True
     shared = {"check_connectivity": True, "delta": 0.0, "trafo3w_losses": "hv"}
     # Each `switch_rx_ratio` is the default of that pandapower function.
     if is_ac:
+        net.gen["controllable"] = _flags(net.gen, "controllable", True)
+        for table in (net.gen, net.sgen):
+            table["reactive_capability_curve"] = _flags(table, "reactive_capability_curve", False)
         own = {"calculate_voltage_angles": True, "init": "flat", "numba": False}
         auxiliary._init_runopp_options(net, switch_rx_ratio=2, **shared, **own)
     else:
+        net.pop("q_capability_characteristic", None)
         auxiliary._init_rundcopp_options(net, switch_rx_ratio=0.5, **shared)
     auxiliary._add_auxiliary_elements(net)
     return import_module("pandapower.pd2ppc")._pd2ppc(net)
 
 
-def _own_columns(pandapower: Any, net: Any, key: str) -> dict[Any, dict[int, Any]]:
+def _own_columns(net: Any, key: str) -> dict[Any, dict[int, Any]]:
     """By name and index, the cells of a table's columns that are not pandapower's."""
-    create = getattr(pandapower, _CREATORS.get(key, f"create_{key}"))
-    structure = import_module("pandapower.network_structure").get_structure_dict()
-    known = {*structure[key], *signature(create).parameters}
+    known = their_columns(key)
     return {name: column.to_dict() for name, column in net[key].items() if name not in known}
 
 
-def _remove_unknown(net: Any, findings: Findings) -> None:
-    """Refuse every other element in service, and empty its table so that the checks can go on."""
-    for key, table in list(net.items()):
-        known = key in ("bus", *UNITS, *BRANCHES, *_REACTIVE) or key.startswith(("res_", "_"))
-        if known or not isinstance(table, pd.DataFrame) or "in_service" not in table:
-            continue
-        if key == "bus_dc" or any("bus" in str(column) for column in table.columns):
-            in_service = table.index[table["in_service"].astype(bool)]
-            findings.refuse(key, in_service, "in_service, and this kind is not supported")
-            net[key] = table.iloc[:0]
+def _with_numbers(net: Any, findings: Findings) -> bool:
+    """Give columns of numbers a numeric type, which they lack if a cell holds None. Says whether
+    they held nothing else."""
+    sound = True
+    for key in ("bus", *UNITS, *BRANCHES, *ASYMMETRIC):
+        table = net[key]
+        for name in classified(key).intersection(table):
+            if name.endswith(_NUMERIC) and table[name].dtype != float:
+                numbers = pd.to_numeric(table[name], errors="coerce").astype(float)
+                is_text = numbers.isna() & table[name].notna()
+                if name not in IDLE.get(key, ()):
+                    findings.refuse(key, table.index[is_text], f"{name} is not a number")
+                    sound &= not is_text.any()
+                table[name] = numbers
+    return sound
+
+
+def _flags(table: pd.DataFrame, column: str, default: bool) -> Any:
+    """A column of truth values, in which an empty cell has the default."""
+    cells = table.get(column, pd.Series(default, table.index))
+    return cells.astype(object).where(cells.notna(), default).astype(bool)
 
 
 def _well_formed(net: Any, findings: Findings) -> bool:
