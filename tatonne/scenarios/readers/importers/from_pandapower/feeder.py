@@ -15,12 +15,13 @@ from tatonne.scenarios.readers.cases.feeders import BUS_COLUMNS
 from tatonne.scenarios.readers.importers.findings import Findings
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
 from tatonne.scenarios.readers.importers.from_pandapower.model import ISOLATED, Model
-from tatonne.scenarios.readers.importers.from_pandapower.substations import Substations
+from tatonne.scenarios.readers.importers.from_pandapower.substations import INNER, Substations
 from tatonne.scenarios.readers.importers.from_pandapower.units import OWNERS, add_controllable
 from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import ASYMMETRIC
 from tatonne.scenarios.readers.matpower import columns as c
 
 _NO_VOLTAGE_LIMITS = (0.0, 2.0)  # what pandapower gives a bus that states none
+_BEHIND_A_SWITCH = (0.9, 1.1)  # and what it gives the open end of a branch
 _SAME_SHIFT = 1e-9  # degrees: the difference of two phase shifts that is only rounding
 _REAL, _REACTIVE = ["p_a_mw", "p_b_mw", "p_c_mw"], ["q_a_mvar", "q_b_mvar", "q_c_mvar"]
 # The columns that pandapower sums into the buses' loads and shunts, in service or not.
@@ -46,7 +47,7 @@ def pandapower_feeder(net: Any, name: str, source: str) -> FeederNetwork:
     _add_asymmetric(model)
     _hold_voltages(model)
     bus, row_of = model.case["bus"], model.lookups["bus"]
-    names = {k: f"inner {k}" for k in np.flatnonzero(bus[:, c.BUS_TYPE] != ISOLATED).tolist()}
+    names = {k: f"{INNER}{k}" for k in np.flatnonzero(bus[:, c.BUS_TYPE] != ISOLATED).tolist()}
     names |= {int(row_of[index]): own for index, own in reversed(model.node.items())}
     joined = {own: names[row_of[index]] for index, own in model.node.items()}
     lines = list(_lines(model, names))
@@ -54,7 +55,7 @@ def pandapower_feeder(net: Any, name: str, source: str) -> FeederNetwork:
     for kind, index, pair in _reactive_limits(model):
         unit = model.names[kind][index]
         limits[unit], reactive[unit] = pair, costs.reactive(kind, index, *pair)
-    findings.check()
+    findings.check()  # a fault of an element would be named again for its bus
     buses = list(_buses(model, names))
     findings.close()
     rows = model.collector.rows
@@ -95,6 +96,9 @@ def _hold_voltages(model: Model) -> None:
     has both limits."""
     for kind, index, row in model.slacks():
         cells = model.case["bus"][row]
+        if cells[c.BUS_TYPE] != REFERENCE:
+            remark = "is its island's second slack, so va_degree does not hold, as in runopp"
+            model.findings.note(kind, [index], remark)
         if kind == "gen" or model.free_ext_grids[index]:
             if not np.isin(cells[[c.VMIN, c.VMAX]], _NO_VOLTAGE_LIMITS).any():
                 continue
@@ -111,8 +115,9 @@ def _buses(model: Model, names: dict[int, str]) -> Iterator[FeederBus]:
         values: dict[str, Any] = {n: float(cells[getattr(c, of)]) for n, of in BUS_COLUMNS.items()}
         if not np.isfinite(cells[[c.PD, c.QD, c.GS, c.BS]]).all():
             model.findings.refuse("bus", [name], "its loads or shunts give no finite power")
+        unstated = _NO_VOLTAGE_LIMITS + _BEHIND_A_SWITCH * name.startswith(INNER)
         for limit in ("min_voltage", "max_voltage"):
-            values[limit] = None if values[limit] in _NO_VOLTAGE_LIMITS else values[limit]
+            values[limit] = None if values[limit] in unstated else values[limit]
         place = f"{model.findings.source}, bus {name}"
         yield FeederBus.trusted(place=place, feeder="", bus=name, **values)
 

@@ -6,10 +6,9 @@ from contextlib import suppress
 from math import inf, isfinite
 from typing import Any
 
-import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from tatonne.numerics.sparse import bridges, islands
+from tatonne.numerics.sparse import bridges
 from tatonne.scenarios import schema as s
 from tatonne.scenarios.lines import BASE_MVA
 from tatonne.scenarios.readers.cases.lines import UNRATED
@@ -39,7 +38,6 @@ def add_grid(model: Model) -> None:
             model.collector.add(s.Node, model.findings.place("trafo3w", index), node=stars[bus])
     _add_lines(model, model.node | stars)
     _add_ties(model)
-    _note_held_angles(model)
 
 
 def _coordinates(net: Any, bus: int) -> dict[str, float]:
@@ -135,17 +133,3 @@ def _add_ties(model: Model) -> None:
             columns |= {"line": model.names["switch"][index]}
             circuits = 1 if is_alone else 2
             model.add(s.Line, "switch", index, reactance=0.0, parallel_circuits=circuits, **columns)
-
-
-def _note_held_angles(model: Model) -> None:
-    """Warn of slacks at different buses of one island."""
-    start, end = model.case["branch"][model.branch_in_use][:, [c.F_BUS, c.T_BUS]].real.T
-    island = islands(start.astype(np.intp), end.astype(np.intp), len(model.case["bus"]))
-    first: dict[int, int] = {}
-    for kind, index, row in model.slacks():
-        if first.setdefault(island[row], row) != row:
-            remark = (
-                "shares its island with another slack. Its angle is free here; pandapower holds "
-                "it at va_degree, or 0, and so may find a higher cost"
-            )
-            model.findings.note(kind, [index], remark)

@@ -56,7 +56,11 @@ class Model:
                 raise InputError(f"{findings.source}: no ext_grid or slack gen is in service")
             self.free_ext_grids = _flags(net.ext_grid, "controllable", False)
             """Whether each one's voltage may differ from its `vm_pu`."""
-            self.case, reduced = _reduce(net, is_ac)
+            try:
+                self.case, reduced = _reduce(net, is_ac)
+            except Exception:
+                findings.check()  # a refusal says more than the error that it leads to
+                raise
         self.lookups = net["_pd2ppc_lookups"]
         self.branch_in_use = reduced["internal"]["branch_is"]
         buses = net.bus.index[self.energised(net.bus.index)]
@@ -90,7 +94,7 @@ class Model:
         `case`."""
         gens = self.in_use("gen")
         for kind, table in (("ext_grid", self.in_use("ext_grid")), ("gen", gens[gens["slack"]])):
-            for index, bus in table["bus"].to_dict().items():
+            for index, bus in zip(table.index, table["bus"], strict=True):
                 yield kind, index, int(self.lookups["bus"][bus])
 
     def branch_table(self, key: str) -> pd.DataFrame:

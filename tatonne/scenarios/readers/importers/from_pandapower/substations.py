@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
 
@@ -13,6 +14,7 @@ from tatonne.scenarios.feeders.network import FeederNetwork
 from tatonne.scenarios.system import System
 from tatonne.text import first_few
 
+INNER = "inner "  # how the name of a bus begins that pandapower adds, as behind an open switch
 # p.u.: they stand for no limits, and leave out only a power flow's low-voltage solution.
 _WIDE = {"min_voltage": 0.5, "max_voltage": 1.5}
 
@@ -43,7 +45,7 @@ class Substations(FeederNetwork):
             for island in islands
             if not _is_power_flow(island)
             for name, bus in _buses(island).items()
-            if None in (bus.min_voltage, bus.max_voltage)
+            if None in (bus.min_voltage, bus.max_voltage) and not name.startswith(INNER)
         ]
         first, *others = [(_widened(x) if _is_power_flow(x) else x).alone() for x in islands]
         if free:
@@ -71,7 +73,11 @@ class Substations(FeederNetwork):
             ]
             references = [bus for bus in self.references if bus in own]
             generators = [each for each in self.generators if each.node in own]
-            part = {"grid": grid, "references": references, "generators": generators}
+            part: dict[str, Any] = {
+                "grid": grid,
+                "references": references,
+                "generators": generators,
+            }
             islands.append(FeederNetwork(**vars(self) | part))
         return islands
 

@@ -1,5 +1,6 @@
 """What becomes of each table and column of pandapower, and warnings of those that are not read."""
 
+from functools import cache
 from importlib import import_module
 from inspect import signature
 from typing import Any
@@ -123,11 +124,12 @@ _NUMERICAL = {
 }
 
 
-def their_columns(table: str) -> set[str]:
+@cache
+def their_columns(table: str) -> frozenset[str]:
     """The columns that the installed pandapower gives a table, and the arguments that fill it."""
     create = getattr(import_module("pandapower"), _CREATORS.get(table, f"create_{table}"))
     structure = import_module("pandapower.network_structure").get_structure_dict()
-    return {*structure[table], *signature(create).parameters}
+    return frozenset({*structure[table], *signature(create).parameters})
 
 
 def classified(table: str) -> set[str]:
