@@ -86,10 +86,12 @@ class Grid(Record):
             hull_of=np.full(len(direct), -1),
         )
 
-    def can_be_lost(self, nodes: int) -> Bools:
-        """Whether each line is under the voltage law, and its loss would split nothing."""
+    def can_be_lost(self, nodes: int, circuits: Ints) -> Bools:
+        """Whether each line is under the voltage law, and the loss of one of its `circuits` would
+        split nothing."""
         joined = ~np.isnan(self.reactance)
-        joined[joined] = ~bridges(self.start[joined], self.end[joined], nodes)
+        is_bridge = bridges(self.start[joined], self.end[joined], nodes)
+        joined[joined] = ~is_bridge | (circuits[joined] > 1)
         return joined
 
     def without(self, lines: Ints) -> "Grid":

@@ -27,8 +27,8 @@ class Rows:
 
     def joined(self, more: "Rows") -> "Rows":
         """These rows, and then those, which may have more variables."""
-        own = self.own.copy()
-        own.resize((len(self), more.own.shape[1]))
+        entries = (self.own.data, self.own.indices, self.own.indptr)
+        own = csr_array(entries, (len(self), more.own.shape[1]))
         factors, own = stacked(self.factors, more.factors), stacked(own, more.own)
         return Rows(factors, own, np.append(self.target, more.target))
 

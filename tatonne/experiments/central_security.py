@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, kron, vstack
 
 from tatonne.coordinator.market import Market
-from tatonne.coordinator.security.outages import outage_factors
+from tatonne.coordinator.security.outages import outage_factors, rating_left
 from tatonne.coordinator.terms import State
 from tatonne.numerics.arrays import Floats, SparseMatrix
 
@@ -30,9 +30,10 @@ class SecureFlows:
             np.delete(np.arange(len(market.grid.names)), state.lines_out),
             np.isnan(grid.reactance),
         )
-        can_be_lost = grid.can_be_lost(len(market.nodes))
-        self._lost = np.flatnonzero(np.isin(lines, security.outages) & can_be_lost)
-        self._factors = outage_factors(grid, len(market.nodes), self._lost)
+        circuits = security.circuits[lines]
+        self._lost = np.flatnonzero((circuits > 0) & grid.can_be_lost(len(market.nodes), circuits))
+        self._factors = outage_factors(grid, len(market.nodes), self._lost, circuits)
+        self._left = rating_left(circuits[self._lost])
         self._lower = np.where(is_dc, -np.inf, security.emergency_lower[lines])
         self._upper = np.where(is_dc, np.inf, security.emergency_upper[lines])
         self._added: list[set[tuple[int, int]]] = [set() for _ in market.hours]
@@ -52,7 +53,10 @@ class SecureFlows:
         for period, flow in enumerate(self._flow.value.reshape(-1, lines) / self._scale[:, None]):
             after = flow + self._factors * flow[self._lost, None]
             beyond = np.maximum(after - self._upper, self._lower - after)
-            beyond[np.arange(len(self._lost)), self._lost] = 0.0
+            own = (np.arange(len(self._lost)), self._lost)
+            lower, upper = self._left * [self._lower[self._lost], self._upper[self._lost]]
+            excess = np.maximum(after[own] - upper, lower - after[own])
+            beyond[own] = np.where(self._left < 1, excess, 0.0)
             for case, line in self._added[period]:
                 beyond[case, line] = 0.0
             for line in np.flatnonzero((beyond > _VIOLATED).any(axis=0)).tolist():
@@ -67,9 +71,8 @@ class SecureFlows:
             sums = csr_array(
                 (values, (np.tile(rows, 2), columns.ravel())), (len(found), self._flow.size)
             )
-            self._limit(
-                sums, self._scale[when] * self._lower[of], self._scale[when] * self._upper[of]
-            )
+            scale = self._scale[when] * np.where(of == self._lost[case], self._left[case], 1.0)
+            self._limit(sums, scale * self._lower[of], scale * self._upper[of])
         return bool(found)
 
     def _limit(self, sums: SparseMatrix, lower: Floats, upper: Floats) -> None:

@@ -10,6 +10,7 @@ from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.security.rules import Security
 from tatonne.coordinator.terms import State
 from tatonne.errors import suggestion
+from tatonne.numerics.arrays import Ints
 from tatonne.protocol.matrix import Matrix
 from tatonne.scenarios import schema as s
 from tatonne.scenarios.designs import DESIGNS
@@ -26,7 +27,7 @@ def security_of(system: System, grid: Grid) -> Security | None:
     if not (interfaces or members or listed or system.n_minus_1 or system.overload_cost):
         return None
     number = {name: k for k, name in enumerate(grid.names)}
-    can_be_lost = grid.can_be_lost(len(system.context.nodes))
+    can_be_lost = grid.can_be_lost(len(system.context.nodes), _circuits(system))
     raise_problems(list(_problems(system, number, can_be_lost.tolist())))
 
     outage = can_be_lost & system.n_minus_1
@@ -52,7 +53,7 @@ def security_of(system: System, grid: Grid) -> Security | None:
         ),
         interface_lower=np.array([row.min_flow for row in interfaces], float),
         interface_upper=np.array([row.max_flow for row in interfaces], float),
-        outages=np.flatnonzero(outage),
+        outages=np.repeat(np.arange(len(lines)), outage * _circuits(system)),
         emergency_lower=np.where(lower < upper, lower, -inf),  # a fixed flow is not a rating
         emergency_upper=np.where(lower < upper, upper, inf),
         overload_cost=system.overload_cost,
@@ -63,7 +64,9 @@ def security_of(system: System, grid: Grid) -> Security | None:
 def warn_of_skipped_outages(system: System, grid: Grid, state: State) -> None:
     """Warn of listed contingencies that would split the grid, given this state's line outages."""
     remaining = grid.without(state.lines_out)
-    splits = set(np.array(remaining.names)[~remaining.can_be_lost(len(system.context.nodes))])
+    circuits = np.delete(_circuits(system), state.lines_out)
+    can_be_lost = remaining.can_be_lost(len(system.context.nodes), circuits)
+    splits = set(np.array(remaining.names)[~can_be_lost])
     if lost := [
         row.line for row in system.rows(s.Contingency) if row.outage and row.line in splits
     ]:
@@ -71,6 +74,10 @@ def warn_of_skipped_outages(system: System, grid: Grid, state: State) -> None:
             "%s: in state %s the loss of %s would split the grid, and is not studied",
             *(system.source, state.name, first_few(lost)),
         )
+
+
+def _circuits(system: System) -> Ints:
+    return np.array([row.parallel_circuits for row in system.rows(s.Line)], np.intp)
 
 
 def _problems(system: System, number: dict[str, int], can_be_lost: list[bool]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate
+from tatonne.coordinator.support import QUADRATIC, Support
 from tatonne.protocol import messages as m
 
 
@@ -25,6 +26,7 @@ from tatonne.protocol import messages as m
 def test_the_final_check(monkeypatch, quoted, final, flow, shadow_price, fault):
     class Claim(Method):
         name = summary = "claim"
+        support = Support(name, QUADRATIC)
 
         def search(self, session):
             session.ask(m.Quote(np.array(quoted, float)), m.Offer)

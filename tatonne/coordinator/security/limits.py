@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from tatonne import memory
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.network import Network
-from tatonne.coordinator.security.outages import outage_factors
+from tatonne.coordinator.security.outages import outage_factors, rating_left
 from tatonne.errors import Unfit
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.protocol.per_unit import Base
@@ -53,9 +53,12 @@ class _Cases:
     factors: Floats
     lower: Floats
     upper: Floats
+    left: Floats
+    """For each outage, the factor on the lost line's own limits."""
 
     def limits(self, period: int, case: Ints, element: Ints) -> Limits:
-        rows, bounds = self.rows[period], (self.lower[element], self.upper[element])
+        left = np.where(element == self.lost[case], self.left[case], 1.0)
+        rows, bounds = self.rows[period], (left * self.lower[element], left * self.upper[element])
         lost = (rows[self.lost[case]], self.outages[case], self.factors[case, element])
         return Limits(rows[element], *lost, *bounds)
 
@@ -87,6 +90,8 @@ class LazyLimits:
             for period, rows in enumerate(cases.rows):
                 flow = flows[rows] * base.quantity / self._market.hours[period]
                 after = cases.factors * flow[cases.lost, None]
+                own = (np.arange(len(cases.lost)), cases.lost)  # scaled to the whole line's rating
+                after[own] += (flow[cases.lost] + after[own]) * (1 / cases.left - 1)
                 over = after > cases.upper + allowance - flow
                 case, element = np.nonzero(over | (after < cases.lower - allowance - flow))
                 new = ~np.isin(self._keys(rows[element], cases.outages[case]), known)
@@ -108,8 +113,10 @@ class LazyLimits:
                     np.abs(cases.factors) * reach[cases.lost, None], posinf=np.inf
                 )
             may_bind = reach + shifted > np.minimum(-cases.lower, cases.upper)
+            is_rated = np.isfinite(cases.lower) | np.isfinite(cases.upper)
+            is_weakened = (cases.left < 1)[:, None] & is_rated
             is_lost = (np.arange(len(rows)) == cases.lost[:, None]) & (cases.outages >= 0)[:, None]
-            case, element = np.nonzero(may_bind & ~is_lost)
+            case, element = np.nonzero(np.where(is_lost, is_weakened, may_bind))
             if (count := count + len(case) * len(cases.rows)) > _MOST_AT_ONCE:
                 raise Unfit(
                     f"this run needs all limits after outages at once, and there are over "
@@ -143,29 +150,33 @@ class LazyLimits:
         market, security = self._market, self._security
         grid, nodes = market.grid.without(lines_out), len(market.nodes)
         lines, interfaces = elements[: len(grid.names)], len(security.interfaces)
-        lost = np.flatnonzero(np.isin(lines, security.outages) & grid.can_be_lost(nodes))
+        circuits = security.circuits[lines]
+        lost = np.flatnonzero((circuits > 0) & grid.can_be_lost(nodes, circuits))
         needed = 8 * _COPIES * len(lost) * len(elements)
         memory.require(needed, f"a study of {len(lost):,} outages", "list fewer outages")
-        factors = np.pad(outage_factors(grid, nodes, lost), [(0, 0), (0, interfaces)])
+        factors = np.pad(outage_factors(grid, nodes, lost, circuits), [(0, 0), (0, interfaces)])
         is_dc, no_limit = np.isnan(grid.reactance), np.full(interfaces, np.inf)
         lower = np.append(np.where(is_dc, -np.inf, security.emergency_lower[lines]), -no_limit)
         upper = np.append(np.where(is_dc, np.inf, security.emergency_upper[lines]), no_limit)
-        cases = [_Cases(elements, lines[lost], lost, factors, lower, upper)]
+        left = rating_left(circuits[lost])
+        cases = [_Cases(elements, lines[lost], lost, factors, lower, upper, left)]
         if security.overload_cost and len(elements):
             is_hard = ~security.is_soft(market.grid)[lines]
             lower = np.append(np.where(is_hard, -np.inf, grid.lower), security.interface_lower)
             upper = np.append(np.where(is_hard, np.inf, grid.upper), security.interface_upper)
             intact = (np.array([-1]), np.array([0]), np.zeros((1, len(elements))))
-            cases.append(_Cases(elements, *intact, lower, upper))
+            cases.append(_Cases(elements, *intact, lower, upper, np.ones(1)))
         return cases
 
     def _known(self, network: Network) -> Ints:
-        """The keys of the limits that have rows. The loss of a line sets no limit on that line."""
+        """The keys of the limits that have rows. The loss of a line's only circuit sets no limit
+        on that line."""
         own = np.flatnonzero(network.element[: self._own_rows] >= 0)
         added = self._own_rows + np.flatnonzero(network.element[self._own_rows :] >= 0)
         places = self._places(network)
         row = own[np.searchsorted(places[own], places[added])]
         lines = own[network.line[own] >= 0]
+        lines = lines[self._security.circuits[network.line[lines]] <= 1]
         return self._keys(
             np.append(row, lines), np.append(network.outage[added], network.line[lines])
         )

@@ -21,7 +21,8 @@ class Security(Record):
     interface_lower: Bounds
     interface_upper: Bounds
     outages: Indices
-    """The lines whose loss is studied, one at a time."""
+    """The lines whose loss is studied, one at a time. A line of parallel circuits loses one of
+    them, and is listed once for each."""
     emergency_lower: Bounds
     emergency_upper: Bounds
     """Each line's limits after another is lost."""
@@ -36,6 +37,11 @@ class Security(Record):
         if self.dc_lines is not None:
             is_dc = np.isin(np.arange(len(is_dc)), self.dc_lines)
         return bool(self.overload_cost) & ~is_dc & (grid.lower < grid.upper)
+
+    @property
+    def circuits(self) -> Ints:
+        """Each line's number of circuits, or 0 if its loss is not studied."""
+        return np.bincount(self.outages, minlength=self.weights.shape[1])
 
     def applied(self, network: Network, grid: Grid, in_service: Ints) -> Network:
         """The network of one period, which has these lines, with a row for each interface. Soft

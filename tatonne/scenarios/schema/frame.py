@@ -66,6 +66,14 @@ class Line(Between):
         gt=0,
         rare=True,
     )
+    parallel_circuits: int = column(
+        "The number of equal circuits, of which a contingency loses one. The reactance and the "
+        "limits are those of all together.",
+        1,
+        ge=1,
+        le=1000,
+        rare=True,
+    )
     min_flow: Limit = column(
         "A lower limit on the signed flow, besides `capacity`.", -inf, "MW", rare=True
     )
