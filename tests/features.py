@@ -106,9 +106,7 @@ def add(parts, feature):
             line = {"from_bus": "x", "to_bus": "y", "resistance": 0.2, "reactance": 0.3}
             rows("feeder_lines", line | {"feeder": "f"})
         case Feature.COMMITMENT:
-            if parts["participants"][
-                "conduct"
-            ].any():  # it needs price-takers: use a store
+            if parts["participants"]["conduct"].any():  # it needs price-takers: use a store
                 parts["participants"]["conduct"] = 0.0
                 store = {"unit": "cells", "owner": "G", "node": last, "initial_level": 10}
                 rows("storage", store | {"capacity": 20, "max_charge": 5, "max_discharge": 5})

@@ -67,7 +67,10 @@ def unphysical_losses(point: Point, network: Network, grid: Grid, base_quantity:
     one_way = np.maximum(of_forward * flows[rows], -of_reverse * flows[rows])
     burning = network.line[rows[flows[hulls] - one_way > least[rows]]]
     causes = (
-        (gaining, "gains power, since it runs backwards and its loss is signed, as in MATPOWER"),
+        (
+            gaining,
+            "gains power, as it runs backwards with the signed loss of MATPOWER and PyPSA",
+        ),
         (burning, "runs both ways at once, which no real line can, to burn energy"),
     )
     return "; ".join(

@@ -20,7 +20,7 @@ from tatonne.memory import progress
 from tatonne.numerics.sparse import islands
 from tatonne.protocol.fields import Attributes
 from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import Asset, Converter, Demand, Link, OutputPoint, Plant
+from tatonne.scenarios.assets import Asset, Converter, Demand, Feeder, Link, OutputPoint, Plant
 from tatonne.scenarios.assets.demand import DemandTerms, loads
 from tatonne.scenarios.assets.units import QUADRATIC
 from tatonne.scenarios.builder import Company
@@ -58,6 +58,10 @@ def compile_parts(
     system_size(system, design).require_room(system.source)
     raise_problems(list(_problems(system)))
     _warn_of_what_nobody_discloses(system)
+    if system.value_of_lost_load and system.rows(Feeder):
+        logging.getLogger("tatonne").warning(
+            "%s: value_of_lost_load does not apply to the loads of feeder buses", system.source
+        )
     market, products = _with_products(system, _one_state(system, design))
     holdings = _holdings(system)
     for forward in market.forwards:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from round_trip import cleared_alike as clear
-from support import prices
+from support import distance_to_optimal_duals, prices
 
 import tatonne
 
@@ -25,7 +25,9 @@ def agrees(net):
     pp.rundcopp(net)
     assert result.cost == pytest.approx(net.res_cost, rel=1e-6)
     theirs = net.res_bus["lam_p"][net.res_bus["va_degree"].notna()].to_numpy()
-    if not result.message:  # which would say that prices are not unique
+    if "not unique" in result.message:
+        assert distance_to_optimal_duals(tatonne.load(net), result) < 1e-3
+    else:
         assert prices(result)[: len(theirs)] == pytest.approx(theirs, abs=1e-3)
     return result
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pypower.case30 import case30
 from round_trip import cleared_alike
+from support import distance_to_optimal_duals
 
 import tatonne
 from tatonne.scenarios.readers.importers.from_pypsa.vocabulary import NO_EFFECT
@@ -30,7 +31,9 @@ def agrees(network):
     theirs = network.buses_t.marginal_price[network.snapshot_weightings["objective"] > 0]
     ours = result.prices.pivot(index="period", columns="node", values="price")
     ours = ours.loc[theirs.index.map(str), theirs.columns].to_numpy()
-    if not result.message:  # which would say that prices are not unique
+    if "not unique" in result.message:
+        assert distance_to_optimal_duals(tatonne.load(network), result) < 1e-3
+    else:
         assert ours == pytest.approx(theirs.to_numpy(), abs=1e-3)
     return result
 
@@ -385,7 +388,8 @@ def test_files(n, tmp_path, cli):
     for name in ("net.nc", "net", "tables"):
         run = cli("run", tmp_path / name, "--runtime", "inline", "--json")
         assert json.loads(run.out)["cost"] == pytest.approx(n.objective, rel=1e-6)
-        assert run.err == ""
+        assert run.err.startswith("warning: DC line plain gains power")
+    assert run.err.count("\n") == 1
 
 
 def test_a_damaged_file(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 from tatonne.scenarios import schema as s
 from tatonne.scenarios.assets import Converter, Generator
 from tatonne.scenarios.assets.units import LINEAR, LOWER, UPPER
-from tatonne.scenarios.lines import flow_limits, grid_of
+from tatonne.scenarios.lines import dc_columns, grid_of
 from tatonne.scenarios.readers.cases.units import Cost
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
 from tatonne.scenarios.readers.importers.from_pandapower.model import Model
@@ -82,8 +82,8 @@ def add_dc_lines(model: Model, costs: Costs) -> None:
             model.add(Converter, "dcline", row.Index, unit=name, owner="link", **columns)
             model.collector.rows += points
         else:
-            columns = shared | flow_limits(lower, upper) | {"loss": 1 - 1 / factor}
-            model.add(s.Line, "dcline", row.Index, line=name, dc=True, **columns)
+            columns = shared | dc_columns(lower, upper, 1 - 1 / factor)
+            model.add(s.Line, "dcline", row.Index, line=name, **columns)
 
 
 def limited_if_nothing_is(system: System) -> System:

@@ -8,7 +8,7 @@ import numpy as np
 from tatonne.numerics.arrays import Floats
 from tatonne.scenarios import schema as s
 from tatonne.scenarios.assets import Converter, OutputPoint, Port
-from tatonne.scenarios.lines import flow_limits
+from tatonne.scenarios.lines import dc_columns
 from tatonne.scenarios.readers.importers.collector import is_steady
 from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, Model
 from tatonne.scenarios.readers.importers.from_pypsa.piecewise import convex_part
@@ -36,8 +36,8 @@ def add_links(model: Model) -> None:
         direct = not (further or first.node == second.node or any(e.delay.any() for e in ends))
         if each.kind == "Link" and direct and not (varies or costly):
             nodes = {"from_node": first.node, "to_node": second.node}
-            flows = flow_limits(limits[0, 0], limits[1, 0])
-            each.add(s.Line, line=each.name, dc=True, loss=1 - second.rate, **nodes, **flows)
+            flows = dc_columns(limits[0, 0], limits[1, 0], float(1 - second.rate[0]))
+            each.add(s.Line, line=each.name, **nodes, **flows)
         else:
             _add_converter(each, ends, limits, costs | ramped)
 
