@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tatonne.protocol.fields import Bounds, Indices, Record, Text
+from tatonne.numerics.arrays import Floats, Ints
+from tatonne.protocol.fields import Bounds, Indices, Record, Text, Vector
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.wire import wire
 
 
-@wire("Feeders", "names cones of_cone most_current buses readings balances")
+@wire("Feeders", "names cones of_cone most_current buses readings balances min_voltage moments")
 @dataclass(frozen=True)
 class Feeders(Record):
     """Each branch in each period has four rows of `cones` · x: the real and reactive power P and Q
@@ -32,6 +33,17 @@ class Feeders(Record):
     loss of the branch that feeds it."""
     balances: Matrix
     """A row for each bus and period, which picks the dual of its real power balance."""
+    min_voltage: Vector | None = None
+    """For each bus and period, its lower voltage limit in per unit."""
+    moments: tuple[Text, ...] = ()
+    """For messages: the words for each period of each state, such as "in period noon"."""
+
+    def voltages(self, lower: Floats) -> tuple[Ints, Floats]:
+        """For each bus and period, the variable of its squared voltage, and that variable's value
+        at 1 p.u., in the units of the program that has these lower bounds."""
+        variable = self.readings.column[self.readings.row % 4 == 0]
+        least = 1.0 if self.min_voltage is None else self.min_voltage
+        return variable, lower[variable] / least**2
 
     def within(self, variables: int, equalities: int) -> "Feeders":
         """These feeders, padded for a program with this many variables and equalities."""

@@ -25,6 +25,7 @@ from tatonne.scenarios.builder import Builder, Terms
 from tatonne.scenarios.feeders.tree import Tree, column, tree_of
 from tatonne.scenarios.lines import BASE_MVA
 
+_HUGE = 1e30  # p.u.: a larger bound on ℓ is none, and could overflow in base units
 _MARGIN = 1.01  # on the bound on currents, so that rounding cannot make it cut off a real dispatch
 
 
@@ -62,6 +63,7 @@ def add_feeders(
         buses=tuple(label for each in models for label in each.labels),
         readings=_picking([each.readings() for each in models], variables),
         balances=_picking([(each.balance, np.ones(1)) for each in models], equalities),
+        min_voltage=np.concatenate([each.min_voltage for each in models]),
     )
 
 
@@ -103,6 +105,7 @@ class _Model:
         self._near, self._far = near, far = tree.ratios
         conductance, susceptance = tree.shunts / base
 
+        self.min_voltage = np.repeat(tree.voltages[0], len(hours))
         least, most = tree.voltages[:, :, None] ** 2 * unit
         self.voltage = builder.variables(least, most, derived=True)
         self.real = builder.variables(np.full(least.shape, -inf), inf)
@@ -173,4 +176,4 @@ class _Model:
                     [0 * taken[0, :, 0], np.array([self._r[k], self._x[k]]) * most[k]], 0
                 )
                 taken[:, :, self._tree.parent[k]] += taken[:, :, k + 1] + lost
-        return np.where(np.isnan(most), inf, most)
+        return np.where(most < _HUGE * self._unit, most, inf)

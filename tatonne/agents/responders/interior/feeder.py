@@ -18,14 +18,14 @@ class FeederSearch:
 
     def __init__(self, solver: FeederSolver, start: m.Centre) -> None:
         self._solver, self._start, self._checked = solver, start, False
-        self._iteration = FeederIteration(solver.problem, solver.feeders, start)
+        self._iteration = FeederIteration(solver.problem, solver.feeders, solver.sizes, start)
         if start.ignore_costs:  # the test for infeasibility: a sealed run has not checked yet
             self._check()
         self._linearise()
 
     def offer(self) -> m.SmoothedOffer:
         iteration, barrier = self._iteration, self._iteration.barrier
-        present = iteration.problem.supply(barrier.value)
+        present = iteration.problem.supply(barrier.x)
         return m.SmoothedOffer(
             supply=present + iteration.supply(iteration.free),
             sensitivity=Sparse(iteration.sensitivity()),
@@ -56,9 +56,9 @@ class FeederSearch:
         iteration = self._iteration
         if not largest(iteration.dual) < _RUNAWAY_DUAL:
             self._check()
-        if not self._start.ignore_costs:
-            self._solver.take(iteration)
         with np.errstate(all="ignore"):
+            if not self._start.ignore_costs:
+                self._solver.take(iteration)
             iteration.linearise()
         if not np.isfinite(iteration.free).all():
             self._check()

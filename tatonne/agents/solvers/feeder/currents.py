@@ -33,15 +33,22 @@ class Currents:
         """ℓ − (P² + Q²) / v, which is zero in physics and may be positive in the relaxation."""
         return values[CURRENT] - (values[P] ** 2 + values[Q] ** 2) / values[VOLTAGE]
 
+    def physical(self, x: Floats) -> Floats:
+        """x, with each ℓ set to (P² + Q²) / v. An error then shows in the losses and voltages, as
+        far as it matters there: in a branch without impedance, not at all."""
+        x = x.copy()
+        x[self.variable[CURRENT]] -= self.slack(self.values(x))
+        return x
+
     def gradient(self, values: Floats) -> Floats:
         """The slack's gradient, with respect to the variables numbered in `variable`."""
         p, q = values[:2] / values[VOLTAGE]
         return self._scale * np.array([-2 * p, -2 * q, np.ones(len(p)), p**2 + q**2])
 
     def hessian(self, values: Floats, dual: Floats) -> Floats:
-        """The Hessian of −dual · slack, with a row for each of `PAIRS`. A cone with a negative dual
-        is left out, since its term would not be convex."""
-        (p, q), weight = values[:2] / values[VOLTAGE], 2 * np.maximum(dual, 0.0) / values[VOLTAGE]
+        """The Hessian of −dual · slack, with a row for each of `PAIRS`. It is convex if no dual is
+        negative."""
+        (p, q), weight = values[:2] / values[VOLTAGE], 2 * dual / values[VOLTAGE]
         entries = np.array([weight, weight, weight * (p**2 + q**2), -weight * p, -weight * q])
         first, second = np.transpose(PAIRS)
         return entries * self._scale[first] * self._scale[second]

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import clarabel
 import numpy as np
-from scipy.sparse import csc_matrix, csr_array, eye_array, kron, vstack
+from scipy.sparse import csc_matrix, eye_array, kron, vstack
 
 from tatonne.agents.model.program import Program
 from tatonne.agents.solvers.base import Contradiction
 from tatonne.agents.solvers.feeder.currents import CURRENT
+from tatonne.agents.solvers.feeder.sizes import Sizes, without_placeholders
 from tatonne.agents.solvers.presolve import implied_bounds
 from tatonne.agents.solvers.problem import Problem
 from tatonne.numerics.arrays import Floats
-from tatonne.numerics.sparse import linked
 from tatonne.protocol.matrix import Matrix
 
 LORENTZ = np.array([[0, 0, 1, 1], [2, 0, 0, 0], [0, 2, 0, 0], [0, 0, 1, -1]], float)
@@ -30,7 +30,9 @@ def nearest_supply(program: Program) -> Floats:
     current = cones[CURRENT::4].indices
     upper = program.upper.copy()
     upper[current] = np.minimum(upper[current], feeders.most_current)
-    block = linked(equality, csr_array(kron(eye_array(len(current)), np.ones((1, 4))) @ cones))
+    sizes = Sizes(program)
+    block = sizes.block
+    lower, upper = without_placeholders(program.lower, upper, sizes.inset)
     part = np.full(block.max() + 1, len(feeders.names))  # the last is all that is in no feeder
     part[block[current]] = feeders.of_cone
 
@@ -41,7 +43,7 @@ def nearest_supply(program: Program) -> Floats:
         own = part[block] == number
         rows, in_cones = equality[:, own], np.repeat(own[current], 4)
         used, count = np.diff(rows.indptr) > 0, np.count_nonzero(own[current])
-        bounds = np.append(upper[own], -program.lower[own])
+        bounds = np.append(upper[own], -lower[own])
         identity, finite = eye_array(int(own.sum()), format="csr"), np.isfinite(bounds)
         lorentz = kron(eye_array(int(count)), LORENTZ, "csr") @ cones[in_cones][:, own]
         found = clarabel.DefaultSolver(

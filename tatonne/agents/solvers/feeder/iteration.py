@@ -9,16 +9,29 @@ from scipy.sparse import csr_array
 
 from tatonne.agents.model.feeders import Feeders
 from tatonne.agents.solvers.feeder.currents import Currents
-from tatonne.agents.solvers.feeder.system import LEAST_REGULARISATION, FeederSystem
+from tatonne.agents.solvers.feeder.sizes import FeederBarrier, Sizes
+from tatonne.agents.solvers.feeder.system import FeederSystem
 from tatonne.agents.solvers.problem import Problem
 from tatonne.numerics.arrays import Floats, dot, grouped
-from tatonne.numerics.barrier import Barrier
-from tatonne.numerics.bounds import ranges
+from tatonne.numerics.bounds import price_sizes, ranges
 from tatonne.protocol import messages as m
 from tatonne.protocol.matrix import Matrix
 
-# A variable's primal regularisation is divided by its range, clipped to these base quantities.
-_RANGES = (1.0, 1e4)
+# A variable's primal regularisation is divided by its range, clipped to these base quantities. It
+# is at least the last number, which LDLᵀ needs since it does not pivot.
+_RANGES, _LEAST_REGULARISATION = (1.0, 1e4), 1e-8
+
+# The dual regularisation: an equation may be missed by δ · dual. With a limit that is met exactly
+# there is no interior, and without δ no central path. The lasting part of δ · dual is this share
+# of the feeder's size.
+_LASTING = 1e-10
+# The rest of δ is slope · μ^power, like the coordinator's for prices. It keeps duals near 1e5. A
+# search that starts above the usual barrier parameter gets a lower slope, for the same first miss.
+_FADING_SLOPE, _FADING_POWER, _USUAL_MU = 1e-10, 0.8, 1e4
+
+# In the Hessian, each cone's dual is raised by this many μ per size of its feeder. That keeps a
+# flow without limits from moving further in one step than its linearisation holds.
+_DAMPING = 0.1
 
 
 class FeederIteration:
@@ -30,7 +43,12 @@ class FeederIteration:
     """
 
     def __init__(
-        self, problem: Problem, feeders: Feeders, start: m.Centre, penalty: float = 0.0
+        self,
+        problem: Problem,
+        feeders: Feeders,
+        sizes: Sizes,
+        start: m.Centre,
+        penalty: float = 0.0,
     ) -> None:
         """With a `penalty`, a supply s also costs ½ · penalty · |s|²."""
         self.problem, self.currents, delivery = (
@@ -44,39 +62,53 @@ class FeederIteration:
             self._curvature = csr_array(self._curvature + penalty * (delivery.T @ delivery))
             self._margin -= penalty * np.asarray(problem.base_supply @ delivery)
         self._system = FeederSystem(problem, self.currents, self._curvature)
-        self.barrier = Barrier(problem.lower, problem.upper, start.barrier_parameter, start.secret)
-        sizes = np.clip(
-            ranges(np.zeros(len(problem.lower)), problem.lower, problem.upper), *_RANGES
+        self._mu, own = start.barrier_parameter, np.flatnonzero(problem.movable)
+        self.barrier = FeederBarrier(
+            problem.lower, problem.upper, sizes, own, self._mu, start.secret
+        )
+        weight = self.barrier.weight
+        widths = np.clip(
+            ranges(np.zeros(len(own)), problem.lower, problem.upper) / weight, *_RANGES
         )
         is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
-        ties = np.where(is_free, 0.0, start.primal_regularisation / sizes)
-        self._regularisation = np.maximum(ties, LEAST_REGULARISATION)
+        ties = np.where(is_free, 0.0, start.primal_regularisation / widths)
+        self._regularisation = np.maximum(ties, _LEAST_REGULARISATION) / weight
+        by_block = np.ones(self._system.block.max() + 1)
+        by_block[self._system.block[: len(own)]] = sizes.size[own]
+        self._row_sizes = by_block[self._system.block[len(own) :]]
         self.dual, self.cone_dual = np.zeros(len(problem.target)), np.zeros(len(self.currents))
 
         # The residual and the margin are updated by increments: recomputed, they would be lost in
         # their terms' rounding error near the end.
-        self._margin -= self._curvature @ self.barrier.value
-        self._primal_residual = problem.target - problem.equality @ self.barrier.value
+        self._margin -= self._curvature @ self.barrier.x
+        self._primal_residual = problem.target - problem.equality @ self.barrier.x
+        self._slope = _FADING_SLOPE * min(_USUAL_MU / self._mu, 1.0) ** (1 + _FADING_POWER)
+        self._delta = np.zeros(len(self._row_sizes))
         self._share_right_sides()
 
     @property
     def residual(self) -> float:
         """The residuals of the KKT conditions, weighted so that they are money, like the duality
         gap."""
-        worth = dot(np.abs(self.dual), np.abs(self._primal_residual))
-        return self.barrier.residual + worth + dot(np.abs(self.cone_dual), np.abs(self._slack))
+        duals = np.append(self.dual, self.cone_dual) / np.minimum(self._row_sizes, 1.0)
+        return self.barrier.residual + dot(np.abs(duals), np.abs(self._missed))
 
     def linearise(self) -> None:
         """Factorise at the present point."""
         currents, system, barrier = self.currents, self._system, self.barrier
-        values = currents.values(barrier.value)
-        self._slack = currents.slack(values)
+        values = currents.values(barrier.x)
+        duals = np.append(self.dual, self.cone_dual)
+        residuals = np.append(self._primal_residual, -currents.slack(values))
+        self._missed = residuals - self._delta * duals
+        fading = self._slope * self._mu**_FADING_POWER * np.minimum(self._row_sizes, 1.0)
+        self._delta = _LASTING * self._row_sizes / price_sizes(duals) + fading
         margin = self._margin + currents.earned(values, self.cone_dual)
+        damping = _DAMPING * self._mu / np.maximum(self._row_sizes[len(self.dual) :], 1.0)
         self.free = system.factorise(
-            barrier.hessian + self._regularisation,
+            np.append(barrier.hessian + self._regularisation, -self._delta),
             currents.gradient(values),
-            currents.hessian(values, self.cone_dual),
-            np.concatenate([margin, self._primal_residual, -self._slack]),
+            currents.hessian(values, np.maximum(self.cone_dual, 0.0) + damping),
+            np.append(margin, residuals - self._delta * duals),
         )
         self.by_barrier = system.refined(np.pad(barrier.gradient, (0, system.size - len(margin))))
 
@@ -111,7 +143,7 @@ class FeederIteration:
         self, mu: float, length: float, boundary_margin: float, price_change: Floats | None = None
     ) -> None:
         """Take `length` of the Newton step, cut by the fraction-to-the-boundary rule."""
-        system, problem = self._system, self.problem
+        system, problem, self._mu = self._system, self.problem, mu
         change, dual, cone = np.split(
             self.direction(mu, price_change), [system.variables, system.first_cone]
         )

@@ -10,6 +10,7 @@ from tatonne.agents.solvers.base import NoSolution, Solver
 from tatonne.agents.solvers.feeder.currents import CURRENT, VOLTAGE, Currents
 from tatonne.agents.solvers.feeder.feasibility import nearest_supply, presolved
 from tatonne.agents.solvers.feeder.iteration import FeederIteration
+from tatonne.agents.solvers.feeder.sizes import Sizes, without_placeholders
 from tatonne.agents.solvers.problem import Problem
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.numerics.bounds import price_sizes, ranges, regret, violation
@@ -42,13 +43,15 @@ class FeederSolver(Solver):
         """The presolved program. Raises `Contradiction` if a unit's own limits are infeasible."""
         return Problem(presolved(self.program))
 
+    @cached_property
+    def sizes(self) -> Sizes:
+        """The sizes of the program's variables."""
+        return Sizes(self.program)
+
     def take(self, iteration: FeederIteration) -> None:
         """Make its point the present choice."""
-        self.x, self.dual, self.cone_dual = (
-            iteration.barrier.value,
-            iteration.dual,
-            iteration.cone_dual,
-        )
+        self.x = iteration.currents.physical(iteration.barrier.x)
+        self.dual, self.cone_dual = iteration.dual, iteration.cone_dual
 
     def respond(self, price: Floats, wants_sensitivity: bool) -> m.Offer:
         iteration = self._solved(price, 0.0)
@@ -66,12 +69,14 @@ class FeederSolver(Solver):
         currents = Currents(self.feeders, problem)
         values, primal_residual = currents.values(x), problem.target - problem.equality @ x
         margin = problem.margin(x, price, self.dual) + currents.earned(values, self.cone_dual)
-        gains = regret(x, problem.lower, problem.upper, margin, problem.curvature.diagonal())
-        slack, sizes = currents.slack(values), ranges(x, problem.lower, problem.upper)
+        reach = np.maximum(self.sizes.size[problem.movable], np.abs(x))
+        lower, upper = without_placeholders(problem.lower, problem.upper, reach)
+        gains = regret(x, lower, upper, margin, problem.curvature.diagonal())
+        slack, sizes = currents.slack(values), ranges(x, lower, upper)
         equality = abs(problem.equality)
         prices = price_sizes(largest(price) + np.abs(self.dual) @ equality)
         # A feeder's voltage variables are of the size of its load, which errors are a share of.
-        row_sizes = np.asarray(equality @ np.where(np.isinf(problem.upper), np.abs(x), sizes))
+        row_sizes = np.asarray(equality @ np.where(np.isinf(upper - lower), np.abs(x), sizes))
         scales = [
             sizes,
             np.maximum(row_sizes, values[VOLTAGE].min(initial=1.0)),
@@ -106,14 +111,18 @@ class FeederSolver(Solver):
         return self.problem.supply(self._choice())
 
     def _solved(self, price: Floats, penalty: float) -> FeederIteration:
-        iteration = FeederIteration(self.problem, self.feeders, m.Centre(price, _FIRST_MU), penalty)
+        iteration = FeederIteration(
+            self.problem, self.feeders, self.sizes, m.Centre(price, _FIRST_MU), penalty
+        )
         barrier, mu = iteration.barrier, _FIRST_MU
         with np.errstate(all="ignore"):  # overflow shows in the result
             for number in range(_MOST_STEPS):
                 iteration.linearise()
                 distance = barrier.gap + iteration.residual
-                turnover = stepping.own_turnover(price, self.problem.supply(barrier.value))
-                if number and distance <= _ACCURACY * (turnover + stepping.FREE):
+                turnover = stepping.own_turnover(price, self.problem.supply(barrier.x))
+                if number and distance <= _ACCURACY * (
+                    turnover / barrier.weight.max() + stepping.FREE
+                ):
                     self.take(iteration)
                     return iteration
                 if not np.isfinite(distance + iteration.free.sum()):

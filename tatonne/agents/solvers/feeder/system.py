@@ -13,9 +13,6 @@ from tatonne.agents.solvers.problem import Problem
 from tatonne.numerics.arrays import Floats, SparseMatrix, largest, sum_by
 from tatonne.numerics.sparse import islands
 
-# LDLᵀ does not pivot, and needs these on the diagonal. They only damp the steps: each iteration
-# starts from the true residuals.
-LEAST_REGULARISATION, _DUAL_REGULARISATION = 1e-8, 1e-10
 _USABLE = 1e-4  # the relative size of a refinement, above which pivoted LU takes over
 
 
@@ -44,7 +41,6 @@ class FeederSystem:
         starts = np.searchsorted(entries // size, np.arange(size + 1))
         self._matrix = csc_array((np.ones(len(entries)), entries % size, starts), (size, size))
         self._constant = np.append(upper.data, equality.data)
-        self._dual_diagonal = np.full(size - variables, -_DUAL_REGULARISATION)
         self.block = islands(row, column, size)
         """A number for each unknown, shared by those that any equation links."""
         self._ldl: Any = None
@@ -52,9 +48,9 @@ class FeederSystem:
     def factorise(
         self, diagonal: Floats, gradient: Floats, hessian: Floats, side: Floats
     ) -> Floats:
-        """Factorise, given the barrier's Hessian (`diagonal`) and the currents' derivatives, and
+        """Factorise, given the `diagonal` and the currents' derivatives, and
         solve for `side`. Pivoted LU replaces LDLᵀ if the refinement of that solution is large."""
-        values = [diagonal, self._dual_diagonal, self._constant, gradient.ravel(), hessian.ravel()]
+        values = [diagonal, self._constant, gradient.ravel(), hessian.ravel()]
         self._matrix.data = sum_by(self._slot, np.concatenate(values), self._matrix.nnz)
         self._diagonal = self._matrix.data[self._matrix.indptr[1:] - 1]
         with suppress(RuntimeError, ValueError):  # a pivot is zero

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
+from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.methods.interior.monitor import Monitor, PathPoint
 from tatonne.coordinator.session import Session, Stalled
 from tatonne.coordinator.support import Condition
@@ -22,8 +23,9 @@ _RECENTRED = stepping.RECENTRED
 
 # The safeguard: (first barrier parameter, whether all take a common step length), tried in turn.
 _ATTEMPTS = ((FIRST_MU, False), (1e9, False), (1e11, True))
-# Rounds in which gap and residual must halve: with separate step lengths, and with a common one.
-_PATIENCE, _COMMON_PATIENCE = 12, 30
+# Rounds in which gap and residual must halve. It is longer with a common step length, and with
+# feeders, whose power flows a larger barrier parameter only drives further from the optimum.
+_PATIENCE, _LONG_PATIENCE = 12, 30
 # The primal regularisation is this share of the price ceiling, up to this many base prices.
 _OF_CEILING, _MOST_REGULARISATION = 1e-11, 1e-6
 
@@ -64,7 +66,9 @@ def _attempt(
     system, most = LinearisedMarket(network), FIRST_LIMITS
     point = network.at_rest()
     lines = Barrier(network.lower, network.upper, mu)
-    monitor = Monitor(session, patience := _COMMON_PATIENCE if together else _PATIENCE, is_coarse)
+    has_feeders = any(Trait.FEEDER in each.traits for each in session.market.listings)
+    patience = _LONG_PATIENCE if together or has_feeders else _PATIENCE
+    monitor = Monitor(session, patience, is_coarse)
     offers = session.ask(start, m.SmoothedOffer)
 
     while True:
