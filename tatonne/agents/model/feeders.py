@@ -36,7 +36,7 @@ class Feeders(Record):
     min_voltage: Vector | None = None
     """For each bus and period, its lower voltage limit in per unit."""
     moments: tuple[Text, ...] = ()
-    """For messages: the words for each period of each state, such as "in period noon"."""
+    """For messages: the words for each period of each state, such as " in period noon"."""
 
     def voltages(self, lower: Floats) -> tuple[Ints, Floats]:
         """For each bus and period, the variable of its squared voltage, and that variable's value

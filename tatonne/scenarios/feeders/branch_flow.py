@@ -25,7 +25,7 @@ from tatonne.scenarios.builder import Builder, Terms
 from tatonne.scenarios.feeders.tree import Tree, column, tree_of
 from tatonne.scenarios.lines import BASE_MVA
 
-_HUGE = 1e30  # p.u.: a larger bound on ℓ is none, and could overflow in base units
+_HUGE = 1e30  # p.u.: a larger limit is none, and could overflow
 _MARGIN = 1.01  # on the bound on currents, so that rounding cannot make it cut off a real dispatch
 
 
@@ -64,7 +64,15 @@ def add_feeders(
         readings=_picking([each.readings() for each in models], variables),
         balances=_picking([(each.balance, np.ones(1)) for each in models], equalities),
         min_voltage=np.concatenate([each.min_voltage for each in models]),
+        moments=_moments(market),
     )
+
+
+def _moments(market: Market) -> tuple[str, ...]:
+    """`Feeders.moments`. A market's only state goes unnamed, and so does its default period."""
+    periods = [f" in period {name}" * (market.periods != ("1",)) for name in market.periods]
+    states = [f" in state {each.name}" * (len(market.states) > 1) for each in market.states]
+    return tuple(period + state for state in states for period in periods)
 
 
 def _picking(parts: Sequence[tuple[Ints, Floats]], width: int) -> Matrix:
@@ -106,7 +114,7 @@ class _Model:
         conductance, susceptance = tree.shunts / base
 
         self.min_voltage = np.repeat(tree.voltages[0], len(hours))
-        least, most = tree.voltages[:, :, None] ** 2 * unit
+        least, most = np.minimum(tree.voltages, _HUGE)[:, :, None] ** 2 * unit
         self.voltage = builder.variables(least, most, derived=True)
         self.real = builder.variables(np.full(least.shape, -inf), inf)
         lower, upper = np.full(least.shape, -inf), np.full(least.shape, inf)
@@ -114,7 +122,8 @@ class _Model:
         costs = np.zeros((2, *least.shape))
         costs[:, 0] = _reactive_costs(feeder, hours)
         self.reactive = builder.variables(lower, upper, *costs, derived=True)
-        limit = (column(tree.lines, "max_current") / base) ** 2 * unit
+        rating = column(tree.lines, "max_current")
+        limit = np.where(rating < _HUGE * base, rating / base, inf) ** 2 * unit
         self.current = builder.variables(-limit, limit, derived=True)
 
         self.balance, self._reactive_balance = (builder.equalities(each * hours) for each in load)

@@ -3,24 +3,19 @@
 import numpy as np
 
 from tatonne.agents.solvers.base import NoSolution
-from tatonne.agents.solvers.feeder.feasibility import nearest_supply
-from tatonne.agents.solvers.feeder.iteration import FeederIteration
 from tatonne.agents.solvers.feeder.solver import FeederSolver
-from tatonne.numerics.arrays import largest
 from tatonne.protocol import messages as m
 from tatonne.protocol.sensitivity import Sparse
-
-_RUNAWAY_DUAL = 1e12  # beyond this, it checks whether its feeders can keep their limits at all
 
 
 class FeederSearch:
     """Each round takes one Newton step on its feeders' power flow and its optimum together."""
 
     def __init__(self, solver: FeederSolver, start: m.Centre) -> None:
-        self._solver, self._start, self._checked = solver, start, False
-        self._iteration = FeederIteration(solver.problem, solver.feeders, solver.sizes, start)
+        self._solver, self._start = solver, start
+        self._iteration = solver.iteration(start)
         if start.ignore_costs:  # the test for infeasibility: a sealed run has not checked yet
-            self._check()
+            solver.nearest_supply()
         self._linearise()
 
     def offer(self) -> m.SmoothedOffer:
@@ -54,18 +49,12 @@ class FeederSearch:
 
     def _linearise(self) -> None:
         iteration = self._iteration
-        if not largest(iteration.dual) < _RUNAWAY_DUAL:
-            self._check()
+        if iteration.has_run_away:
+            self._solver.check_limits()
         with np.errstate(all="ignore"):
             if not self._start.ignore_costs:
                 self._solver.take(iteration)
             iteration.linearise()
         if not np.isfinite(iteration.free).all():
-            self._check()
+            self._solver.check_limits()
             raise NoSolution("no power flow was found that keeps its feeders' limits")
-
-    def _check(self) -> None:
-        """Once: raise `Contradiction` if the cone relaxation of a feeder is infeasible."""
-        if not self._checked:
-            nearest_supply(self._solver.program)
-        self._checked = True

@@ -4,6 +4,8 @@ It keeps to the boundary of each cone, where physics holds. If it ends with no n
 the point also solves the cone relaxation, which is then tight, and the optimum is global.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -12,10 +14,14 @@ from tatonne.agents.solvers.feeder.currents import Currents
 from tatonne.agents.solvers.feeder.sizes import FeederBarrier, Sizes
 from tatonne.agents.solvers.feeder.system import FeederSystem
 from tatonne.agents.solvers.problem import Problem
-from tatonne.numerics.arrays import Floats, dot, grouped
+from tatonne.numerics.arrays import Floats, dot, grouped, largest
 from tatonne.numerics.bounds import price_sizes, ranges
 from tatonne.protocol import messages as m
+from tatonne.protocol import stepping
 from tatonne.protocol.matrix import Matrix
+
+FIRST_MU, _MOST_STEPS = 10.0, 80
+"""Of a run at fixed prices: its first barrier parameter, and its limit of steps."""
 
 # A variable's primal regularisation is divided by its range, clipped to these base quantities. It
 # is at least the last number, which LDLᵀ needs since it does not pivot.
@@ -24,7 +30,7 @@ _RANGES, _LEAST_REGULARISATION = (1.0, 1e4), 1e-8
 # The dual regularisation: an equation may be missed by δ · dual. With a limit that is met exactly
 # there is no interior, and without δ no central path. The lasting part of δ · dual is this share
 # of the feeder's size.
-_LASTING = 1e-10
+_LASTING = 1e-12
 # The rest of δ is slope · μ^power, like the coordinator's for prices. It keeps duals near 1e5. A
 # search that starts above the usual barrier parameter gets a lower slope, for the same first miss.
 _FADING_SLOPE, _FADING_POWER, _USUAL_MU = 1e-10, 0.8, 1e4
@@ -32,6 +38,7 @@ _FADING_SLOPE, _FADING_POWER, _USUAL_MU = 1e-10, 0.8, 1e4
 # In the Hessian, each cone's dual is raised by this many μ per size of its feeder. That keeps a
 # flow without limits from moving further in one step than its linearisation holds.
 _DAMPING = 0.1
+_RUNAWAY_DUAL = 1e8  # a thousand times what the dual regularisation leaves of a feasible feeder's
 
 
 class FeederIteration:
@@ -93,6 +100,17 @@ class FeederIteration:
         duals = np.append(self.dual, self.cone_dual) / np.minimum(self._row_sizes, 1.0)
         return self.barrier.residual + dot(np.abs(duals), np.abs(self._missed))
 
+    @property
+    def margin(self) -> Floats:
+        """Each variable's marginal revenue less marginal cost, which its bounds' duals balance."""
+        values = self.currents.values(self.barrier.x)
+        return self._margin + self.currents.earned(values, self.cone_dual)
+
+    @property
+    def has_run_away(self) -> bool:
+        """Whether the duals are so large that the limits may be infeasible."""
+        return not largest(self.dual) < _RUNAWAY_DUAL
+
     def linearise(self) -> None:
         """Factorise at the present point."""
         currents, system, barrier = self.currents, self._system, self.barrier
@@ -104,13 +122,13 @@ class FeederIteration:
         self._delta = _LASTING * self._row_sizes / price_sizes(duals) + fading
         margin = self._margin + currents.earned(values, self.cone_dual)
         damping = _DAMPING * self._mu / np.maximum(self._row_sizes[len(self.dual) :], 1.0)
-        self.free = system.factorise(
+        self.free, self.by_barrier = system.factorise(
             np.append(barrier.hessian + self._regularisation, -self._delta),
             currents.gradient(values),
             currents.hessian(values, np.maximum(self.cone_dual, 0.0) + damping),
             np.append(margin, residuals - self._delta * duals),
+            np.pad(barrier.gradient, (0, len(duals))),
         )
-        self.by_barrier = system.refined(np.pad(barrier.gradient, (0, system.size - len(margin))))
 
     def supply(self, step: Floats) -> Floats:
         """What a step changes in the supply."""
@@ -152,6 +170,24 @@ class FeederIteration:
         if price_change is not None:
             self._margin += length * np.asarray(problem.earning @ price_change)
         self.dual, self.cone_dual = self.dual - length * dual, self.cone_dual - length * cone
+
+    def solve(self, enough: Callable[[], float]) -> bool:
+        """Step at fixed prices, and say whether the duality gap and residuals fell to `enough`."""
+        barrier = self.barrier
+        with np.errstate(all="ignore"):  # overflow shows in the result
+            for number in range(_MOST_STEPS):
+                self.linearise()
+                distance = barrier.gap + self.residual
+                if number and distance <= enough():
+                    return True
+                if not np.isfinite(distance + self.free.sum()):
+                    break
+                centring, margin = (
+                    stepping.AFTER_A_CUT_STEP if barrier.cut else stepping.AFTER_A_FULL_STEP
+                )
+                aim = centring * barrier.gap + stepping.RESIDUAL_WEIGHT * self.residual
+                self.step(min(self._mu, aim / max(barrier.terms, 1)), 1.0, margin)
+        return False
 
     def recentre(self, mu: float) -> None:
         """Move away from the bounds."""

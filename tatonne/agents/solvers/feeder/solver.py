@@ -6,10 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from tatonne.agents.model.program import Program
-from tatonne.agents.solvers.base import NoSolution, Solver
+from tatonne.agents.solvers.base import Contradiction, NoSolution, Solver
 from tatonne.agents.solvers.feeder.currents import CURRENT, VOLTAGE, Currents
-from tatonne.agents.solvers.feeder.feasibility import nearest_supply, presolved
-from tatonne.agents.solvers.feeder.iteration import FeederIteration
+from tatonne.agents.solvers.feeder.feasibility import (
+    nearest_power_flow,
+    nearest_relaxed_flow,
+    nearest_supply,
+    presolved,
+)
+from tatonne.agents.solvers.feeder.iteration import FIRST_MU, FeederIteration
+from tatonne.agents.solvers.feeder.limits import ROUNDING, Limits
 from tatonne.agents.solvers.feeder.sizes import Sizes, without_placeholders
 from tatonne.agents.solvers.problem import Problem
 from tatonne.numerics.arrays import Floats, dot, largest
@@ -18,9 +24,7 @@ from tatonne.protocol import messages as m
 from tatonne.protocol import stepping
 from tatonne.protocol.sensitivity import Sparse
 
-# A best response is an interior-point run at fixed prices: its first barrier parameter, its limit
-# of steps, and the share of its turnover that the duality gap and residuals must fall below.
-_FIRST_MU, _MOST_STEPS, _ACCURACY = 10.0, 80, 1e-11
+_ACCURACY = 1e-11  # of its turnover: a best response's duality gap and residuals fall below this
 _NOT_TIGHT = 1e-5  # of the highest price: a cone's dual is negative if it is below minus this
 
 
@@ -33,6 +37,10 @@ class FeederSolver(Solver):
         assert program.feeders
         self.program, self.feeders = program, program.feeders
         self.x: Floats | None = None
+        self._is_checked = self._is_proved_infeasible = False
+        self._eased: Problem | None = None
+        """What the searches solve, once a limit has turned out to be missed by mere rounding."""
+        self._without_costs: FeederIteration | None = None
         self.dual, self.cone_dual = (
             np.zeros(len(program.target)),
             np.zeros(len(self.feeders.of_cone)),
@@ -47,6 +55,52 @@ class FeederSolver(Solver):
     def sizes(self) -> Sizes:
         """The sizes of the program's variables."""
         return Sizes(self.program)
+
+    def iteration(self, start: m.Centre, penalty: float = 0.0) -> FeederIteration:
+        """A new interior-point iteration."""
+        problem = self._eased or self.problem
+        iteration = FeederIteration(problem, self.feeders, self.sizes, start, penalty)
+        if start.ignore_costs:
+            self._without_costs = iteration
+        return iteration
+
+    def nearest_supply(self) -> Floats:
+        """The supply nearest to zero. Raises `Contradiction` if the relaxation is infeasible."""
+        try:
+            return nearest_supply(self._limits.eased(self.program))
+        except Contradiction:
+            self._is_proved_infeasible = True
+            raise
+
+    def check_limits(self) -> None:
+        """Once: raise `Contradiction` if the relaxation is infeasible, or if even the nearest power
+        flow misses a limit by more than rounding. Otherwise ease the limits for later searches."""
+        if self._is_checked:
+            return
+        self._is_checked = True
+        self.nearest_supply()
+        if (x := self._nearest_flow) is None:
+            return
+        if self._limits.misses(x).max() > ROUNDING:
+            raise Contradiction(f"feeder {self._limits.worst_feeder(x)}")
+        self._eased = Problem(self._limits.eased(presolved(self.program)))
+
+    def cause(self) -> str:
+        """For the disclosure of an infeasible market: what in its feeders stands in the way."""
+        limits, search = self._limits, self._without_costs
+        if self.feeders.min_voltage is None:  # saved without it, so it cannot convert to per unit
+            return ""
+        if self._is_proved_infeasible:
+            x = self._nearest_flow
+            return limits.describe_misses(nearest_relaxed_flow(limits) if x is None else x)
+        x = self._nearest_flow if self._is_checked else None
+        if x is not None and not self._eased:
+            return f"{limits.describe_misses(x)} (a local search came no nearer, which is no proof)"
+        if not search:
+            return ""
+        margin = np.zeros(len(self.program.lower))
+        margin[self.problem.movable] = search.margin
+        return limits.describe_needs(self.problem.whole(search.barrier.x), search.dual, margin)
 
     def take(self, iteration: FeederIteration) -> None:
         """Make its point the present choice."""
@@ -74,7 +128,8 @@ class FeederSolver(Solver):
         gains = regret(x, lower, upper, margin, problem.curvature.diagonal())
         slack, sizes = currents.slack(values), ranges(x, lower, upper)
         equality = abs(problem.equality)
-        prices = price_sizes(largest(price) + np.abs(self.dual) @ equality)
+        by_cones = np.abs(currents.earned(values, np.abs(self.cone_dual)))
+        prices = price_sizes(largest(price) + np.abs(self.dual) @ equality + by_cones)
         # A feeder's voltage variables are of the size of its load, which errors are a share of.
         row_sizes = np.asarray(equality @ np.where(np.isinf(upper - lower), np.abs(x), sizes))
         scales = [
@@ -95,7 +150,7 @@ class FeederSolver(Solver):
         )
 
     def obligation(self) -> m.Obligation:
-        supply = nearest_supply(self.program)
+        supply = self.nearest_supply()
         return m.Obligation(np.maximum(-supply, 0), np.maximum(supply, 0))
 
     def disclose(self, price: Floats) -> m.Disclosure:
@@ -104,6 +159,14 @@ class FeederSolver(Solver):
         names = (self.feeders.names[k] for k in np.unique(self.feeders.of_cone[negative]))
         return replace(told, not_tight=tuple(names))
 
+    @cached_property
+    def _limits(self) -> Limits:
+        return Limits(self.program)
+
+    @cached_property
+    def _nearest_flow(self) -> Floats | None:
+        return nearest_power_flow(self._limits)
+
     def _choice(self) -> Floats:
         return np.clip(0.0, self.problem.lower, self.problem.upper) if self.x is None else self.x
 
@@ -111,27 +174,19 @@ class FeederSolver(Solver):
         return self.problem.supply(self._choice())
 
     def _solved(self, price: Floats, penalty: float) -> FeederIteration:
-        iteration = FeederIteration(
-            self.problem, self.feeders, self.sizes, m.Centre(price, _FIRST_MU), penalty
-        )
-        barrier, mu = iteration.barrier, _FIRST_MU
-        with np.errstate(all="ignore"):  # overflow shows in the result
-            for number in range(_MOST_STEPS):
-                iteration.linearise()
-                distance = barrier.gap + iteration.residual
-                turnover = stepping.own_turnover(price, self.problem.supply(barrier.x))
-                if number and distance <= _ACCURACY * (
-                    turnover / barrier.weight.max() + stepping.FREE
-                ):
-                    self.take(iteration)
-                    return iteration
-                if not np.isfinite(distance + iteration.free.sum()):
-                    break
-                centring, margin = (
-                    stepping.AFTER_A_CUT_STEP if barrier.cut else stepping.AFTER_A_FULL_STEP
-                )
-                aim = centring * barrier.gap + stepping.RESIDUAL_WEIGHT * iteration.residual
-                mu = min(mu, aim / max(barrier.terms, 1))
-                iteration.step(mu, 1.0, margin)
-        nearest_supply(self.program)
-        raise NoSolution("no power flow was found that keeps its feeders' limits")
+        iteration = self.iteration(m.Centre(price, FIRST_MU), penalty)
+        barrier = iteration.barrier
+
+        def enough() -> float:
+            turnover = stepping.own_turnover(price, self.problem.supply(barrier.x))
+            return _ACCURACY * (turnover / barrier.weight.max() + stepping.FREE)
+
+        is_solved = iteration.solve(enough)
+        if iteration.has_run_away or not is_solved:
+            self.check_limits()
+            if self._eased and iteration.problem is not self._eased:
+                return self._solved(price, penalty)
+        if not is_solved:
+            raise NoSolution("no power flow was found that keeps its feeders' limits")
+        self.take(iteration)
+        return iteration

@@ -46,10 +46,10 @@ class FeederSystem:
         self._ldl: Any = None
 
     def factorise(
-        self, diagonal: Floats, gradient: Floats, hessian: Floats, side: Floats
-    ) -> Floats:
-        """Factorise, given the `diagonal` and the currents' derivatives, and
-        solve for `side`. Pivoted LU replaces LDLᵀ if the refinement of that solution is large."""
+        self, diagonal: Floats, gradient: Floats, hessian: Floats, *sides: Floats
+    ) -> list[Floats]:
+        """Factorise, given the `diagonal` and the currents' derivatives, and solve for each of the
+        `sides`. Pivoted LU replaces LDLᵀ if that leaves a large error in any of them."""
         values = [diagonal, self._constant, gradient.ravel(), hessian.ravel()]
         self._matrix.data = sum_by(self._slot, np.concatenate(values), self._matrix.nnz)
         self._diagonal = self._matrix.data[self._matrix.indptr[1:] - 1]
@@ -59,17 +59,18 @@ class FeederSystem:
             else:
                 self._ldl = qdldl.Solver(self._matrix, upper=True)
             self.solve = self._ldl.solve
-            rough = self.solve(side)
-            correction = self.solve(side - self._times(rough))
-            if largest(correction) <= _USABLE * largest(rough):
-                return rough + correction
+            found = [self._refined(side) for side in sides]
+            if all(is_usable for _, is_usable in found):
+                return [solution for solution, _ in found]
         self.solve = splu(csc_array(self._matrix + triu(self._matrix, 1).T)).solve
-        return self.refined(side)
+        return [self._refined(side)[0] for side in sides]
 
-    def refined(self, side: Floats) -> Floats:
-        """`solve`, with one step of iterative refinement."""
+    def _refined(self, side: Floats) -> tuple[Floats, bool]:
+        """`solve` with one step of iterative refinement, and whether it was nearly right before."""
         rough = self.solve(side)
-        return rough + self.solve(side - self._times(rough))
+        correction = self.solve(residual := side - self._times(rough))
+        is_usable = largest(correction) <= _USABLE * largest(rough)
+        return rough + correction, is_usable and largest(residual) <= largest(side)
 
     def _times(self, x: Floats) -> Floats:
         return np.asarray(self._matrix @ x + x @ self._matrix) - self._diagonal * x
