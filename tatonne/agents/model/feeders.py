@@ -9,7 +9,9 @@ from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.wire import wire
 
 
-@wire("Feeders", "names cones of_cone most_current buses readings balances min_voltage moments")
+@wire(
+    "Feeders", "names cones of_cone most_current buses readings balances min_voltage periods states"
+)
 @dataclass(frozen=True)
 class Feeders(Record):
     """Each branch in each period has four rows of `cones` · x: the real and reactive power P and Q
@@ -35,8 +37,9 @@ class Feeders(Record):
     """A row for each bus and period, which picks the dual of its real power balance."""
     min_voltage: Vector | None = None
     """For each bus and period, its lower voltage limit in per unit."""
-    moments: tuple[Text, ...] = ()
-    """For messages: the words for each period of each state, such as " in period noon"."""
+    periods: tuple[Text, ...] = ()
+    states: tuple[Text, ...] = ()
+    """For messages: the names of the periods, and of the states if there are several."""
 
     def voltages(self, lower: Floats) -> tuple[Ints, Floats]:
         """For each bus and period, the variable of its squared voltage, and that variable's value

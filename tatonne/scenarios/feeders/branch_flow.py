@@ -16,7 +16,7 @@ import numpy as np
 
 from tatonne.agents.model.feeders import Feeders
 from tatonne.coordinator.market import Market
-from tatonne.numerics.arrays import Floats, Ints, no_indices
+from tatonne.numerics.arrays import Floats, Ints, largest, no_indices
 from tatonne.protocol.matrix import Matrix
 from tatonne.scenarios.assets import Feeder, FeederUnit
 from tatonne.scenarios.assets.base import Context
@@ -26,6 +26,8 @@ from tatonne.scenarios.feeders.tree import Tree, column, tree_of
 from tatonne.scenarios.lines import BASE_MVA
 
 _HUGE = 1e30  # p.u.: a larger limit is none, and could overflow
+_USUAL_DROP = 0.1  # p.u. of voltage: what a feeder can carry makes about this much
+_OF_CAPACITY = 0.1  # a feeder's base power is at least this share of its units', up to 1 MVA
 _MARGIN = 1.01  # on the bound on currents, so that rounding cannot make it cut off a real dispatch
 
 
@@ -46,12 +48,11 @@ def add_feeders(
         np.concatenate([no_indices(), *(t.variable for x in inside.values() for t in x)])
     )
     for feeder in rows:
-        node = context.nodes[feeder.node]
-        models.append(
-            model := _Model(builder, feeder, tree_of(feeder, context), context, factor[node])
-        )
+        node, units = context.nodes[feeder.node], context.parts_of(feeder.feeder, FeederUnit)
+        capacity = sum(largest(np.array(t.limits())) for unit in units for t in inside[unit.unit])
+        models.append(model := _Model(builder, feeder, context, factor[node], capacity))
         builder.add("delivery", market.goods_at(node), model.real[0], -1.0)
-        for unit in context.parts_of(feeder.feeder, FeederUnit):
+        for unit in units:
             model.connect(unit, inside[unit.unit])
     variables, equalities = builder.size
     counts = [each.current.size for each in models]
@@ -64,15 +65,8 @@ def add_feeders(
         readings=_picking([each.readings() for each in models], variables),
         balances=_picking([(each.balance, np.ones(1)) for each in models], equalities),
         min_voltage=np.concatenate([each.min_voltage for each in models]),
-        moments=_moments(market),
+        periods=market.periods,
     )
-
-
-def _moments(market: Market) -> tuple[str, ...]:
-    """`Feeders.moments`. A market's only state goes unnamed, and so does its default period."""
-    periods = [f" in period {name}" * (market.periods != ("1",)) for name in market.periods]
-    states = [f" in state {each.name}" * (len(market.states) > 1) for each in market.states]
-    return tuple(period + state for state in states for period in periods)
 
 
 def _picking(parts: Sequence[tuple[Ints, Floats]], width: int) -> Matrix:
@@ -89,6 +83,17 @@ def _reactive_costs(row: Feeder | FeederUnit, hours: Floats) -> tuple[Floats, Fl
     return np.full(len(hours), linear), quadratic / hours
 
 
+def _base_power(tree: Tree, load: Floats, capacity: float) -> float:
+    """A feeder's size in MVA: its peak load, unless its units are far larger, as in a solar farm.
+    Their `capacity` may be a placeholder, and so counts only as far as the lines could carry it."""
+    distance = np.zeros(len(tree.buses))
+    for k, impedance in enumerate(np.hypot(*tree.impedances)[:, 0]):
+        distance[k + 1] = distance[tree.parent[k]] + impedance
+    carried = _USUAL_DROP * BASE_MVA / float(distance.max()) if distance.any() else inf
+    by_units = min(_OF_CAPACITY * min(capacity, carried), 1.0)
+    return max(float(np.hypot(*np.abs(load).sum(axis=1)).max()), by_units) or 1.0
+
+
 class _Model:
     """One feeder's variables and equalities.
 
@@ -97,9 +102,10 @@ class _Model:
     """
 
     def __init__(
-        self, builder: Builder, feeder: Feeder, tree: Tree, context: Context, factor: float
+        self, builder: Builder, feeder: Feeder, context: Context, factor: float, capacity: float
     ) -> None:
-        self._builder, self._tree = builder, tree
+        """`factor` scales its loads, and `capacity` is the MW of the units in it."""
+        self._builder, self._tree = builder, (tree := tree_of(feeder, context))
         self._hours = hours = context.horizon.hours
         names = [row.bus for row in tree.buses]
         parents = ["", *(names[k] for k in tree.parent)]
@@ -107,14 +113,14 @@ class _Model:
 
         load = factor * tree.loads(feeder, context)
         builder.has_utility &= not load[0].any()
-        base = float(np.hypot(*np.abs(load).sum(axis=1)).max()) or 1.0
+        base = _base_power(tree, load, capacity)
         self._unit = unit = base * hours  # of one per unit
         self._r, self._x = r, x = tree.impedances * base / BASE_MVA
         self._near, self._far = near, far = tree.ratios
         conductance, susceptance = tree.shunts / base
 
         self.min_voltage = np.repeat(tree.voltages[0], len(hours))
-        least, most = np.minimum(tree.voltages, _HUGE)[:, :, None] ** 2 * unit
+        least, most = tree.voltages[:, :, None] ** 2 * unit
         self.voltage = builder.variables(least, most, derived=True)
         self.real = builder.variables(np.full(least.shape, -inf), inf)
         lower, upper = np.full(least.shape, -inf), np.full(least.shape, inf)

@@ -50,11 +50,11 @@ class FeederSearch:
     def _linearise(self) -> None:
         iteration = self._iteration
         if iteration.has_run_away:
-            self._solver.check_limits()
+            self._solver.check_limits(iteration)
         with np.errstate(all="ignore"):
             if not self._start.ignore_costs:
                 self._solver.take(iteration)
             iteration.linearise()
         if not np.isfinite(iteration.free).all():
-            self._solver.check_limits()
+            self._solver.check_limits(iteration)
             raise NoSolution("no power flow was found that keeps its feeders' limits")

@@ -38,7 +38,7 @@ _FADING_SLOPE, _FADING_POWER, _USUAL_MU = 1e-10, 0.8, 1e4
 # In the Hessian, each cone's dual is raised by this many μ per size of its feeder. That keeps a
 # flow without limits from moving further in one step than its linearisation holds.
 _DAMPING = 0.1
-_RUNAWAY_DUAL = 1e8  # a thousand times what the dual regularisation leaves of a feasible feeder's
+_RUNAWAY_DUAL = 1e7  # a hundred times what the dual regularisation leaves of a feasible feeder's
 
 
 class FeederIteration:

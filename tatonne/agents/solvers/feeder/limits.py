@@ -36,12 +36,13 @@ class Limits:
         self._base_mva = factors[:, REAL] / factors[:, VOLTAGE]
         states = len(program.all_states().probability)
         shape = states, len(feeders.buses), len(variable) // (states * len(feeders.buses))
-        state, self._bus, period = np.indices(shape).reshape(3, -1)
-        self._moment = state * shape[2] + period
+        self._state, self._bus, self._period = np.indices(shape).reshape(3, -1)
         self._is_root = np.array([not parent for _, _, parent in feeders.buses])[self._bus]
         self._lower, self._upper = program.lower[variable], program.upper[variable]
         self._is_limited = np.isfinite(self._lower) | np.isfinite(self._upper)
         self._is_limited[self._is_root, CURRENT] = False  # the root has no branch
+        self._scale = np.repeat(self._per_unit, 4, axis=1)
+        self._scale[:, CURRENT] = np.minimum(self._scale, self._upper)[:, CURRENT]
         self._is_supply = self._is_root[:, None] & (np.arange(4) == VOLTAGE)
 
     def elastic(self, at_root: bool) -> Program:
@@ -84,18 +85,19 @@ class Limits:
             feeders=feeders,
         )
 
-    def eased(self, program: Program) -> Program:
-        """The program with these limits widened by a little more than `ROUNDING`."""
+    def room(self) -> Floats:
+        """How far to widen each variable's bounds, so that a miss of `ROUNDING` does no harm."""
+        program = self._program
         chosen = self._is_limited & (self._lower < self._upper)
         room = np.zeros(len(program.lower))
-        room[self._variable[chosen]] = (_EASED * self._per_unit * chosen)[chosen]
+        room[self._variable[chosen]] = (_EASED * self._scale)[chosen]
         room[program.lower > 0] = np.minimum(room, program.lower / 2)[program.lower > 0]
-        return replace(program, lower=program.lower - room, upper=program.upper + room)
+        return room
 
     def misses(self, x: Floats) -> Floats:
-        """By how much x misses each limit, in per unit."""
+        """By how much x misses each limit: in per unit, and for a low rating as a share of it."""
         missed = violation(x[self._variable], self._lower, self._upper)
-        return self._is_limited * missed / self._per_unit
+        return self._is_limited * missed / self._scale
 
     def worst_feeder(self, x: Floats) -> str:
         """The name of the feeder with the largest miss."""
@@ -119,7 +121,7 @@ class Limits:
         """At a market's least shortfall: what the feeders draw where power is short or spare, and
         the limit that most keeps each from helping. `margin` has the bounds' duals."""
         price, values = self._feeders.balances @ dual, x[self._variable]
-        room = np.minimum(values - self._lower, self._upper - values) / self._per_unit
+        room = np.minimum(values - self._lower, self._upper - values) / self._scale
         binds = self._is_limited & ~self._is_supply & (room < _BINDS)
         worth = np.abs(margin[self._variable]) * binds
         drawn = self._base_mva * values[:, REAL] / self._per_unit[:, 0]
@@ -127,7 +129,8 @@ class Limits:
         roots = roots[np.argsort(-np.sign(price[roots]) * drawn[roots], kind="stable")]
         names, words = np.array([name for name, _, _ in self._feeders.buses])[self._bus], []
         for root in roots[:_MOST_NAMED].tolist():
-            own = (names == names[root]) & (self._moment == self._moment[root])
+            own = (names == names[root]) & (self._period == self._period[root])
+            own &= self._state == self._state[root]
             row, kind = divmod(int((worth * own[:, None]).argmax()), 4)
             is_short, does = price[root] > 0, "draws" if drawn[root] > 0 else "delivers"
             extreme = "least" if is_short == (drawn[root] > 0) else "most"
@@ -143,8 +146,10 @@ class Limits:
         return self._feeders.buses[self._bus[row]][0]
 
     def _place(self, row: int) -> str:
-        moments = self._feeders.moments
-        return f"in feeder {self._feeder(row)}{moments[self._moment[row]] if moments else ''}"
+        feeders, words = self._feeders, f"in feeder {self._feeder(row)}"
+        if feeders.periods != ("1",):  # the period of a market that names none
+            words += f" in period {feeders.periods[self._period[row]]}"
+        return words + (f" in state {feeders.states[self._state[row]]}" if feeders.states else "")
 
     def _miss(self, row: int, kind: int, x: Floats) -> str:
         subject, side, unit, value, limit = self._reading(row, kind, x)

@@ -37,7 +37,7 @@ class Sizes:
         np.maximum.at(by_block, block[voltage], per_unit)
         in_feeder = by_block[block] > 0
         self.size = np.where(in_feeder, by_block[block], 1.0)
-        """The peak load of the variable's feeder, or 1 if it is in none."""
+        """The base power of the variable's feeder, or 1 if it is in none."""
         self.start, self.inset = np.zeros(len(block)), np.where(in_feeder, self.size, _FAR)
         self.start[voltage], self.inset[voltage] = per_unit, _VOLTAGE_INSET * per_unit
 
@@ -68,7 +68,7 @@ class FeederBarrier(Barrier):
         start = np.clip(sizes.start[own], lower + inset, upper - inset)
         self.value, self._inset = start / weight, inset / weight
         self._slack = np.stack([start - lower, upper - start]) / weight
-        self._dual = products / self._slack
+        self._dual, self.is_widened = products / self._slack, False
 
     @property
     def x(self) -> Floats:
@@ -84,6 +84,10 @@ class FeederBarrier(Barrier):
 
     def step(self, change: Floats, mu: float, length: float, boundary_margin: float) -> Floats:
         return self.weight * super().step(change / self.weight, mu, length, boundary_margin)
+
+    def widen(self, room: Floats) -> None:
+        """Move the lower and the upper bounds outwards by this much."""
+        self._slack, self.is_widened = self._slack + room / self.weight, True
 
     def recentre(self, mu: float) -> Floats:
         short = np.maximum(_RECENTRED * self._inset - self._slack, 0.0)

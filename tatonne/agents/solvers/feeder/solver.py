@@ -38,8 +38,6 @@ class FeederSolver(Solver):
         self.program, self.feeders = program, program.feeders
         self.x: Floats | None = None
         self._is_checked = self._is_proved_infeasible = False
-        self._eased: Problem | None = None
-        """What the searches solve, once a limit has turned out to be missed by mere rounding."""
         self._without_costs: FeederIteration | None = None
         self.dual, self.cone_dual = (
             np.zeros(len(program.target)),
@@ -58,32 +56,34 @@ class FeederSolver(Solver):
 
     def iteration(self, start: m.Centre, penalty: float = 0.0) -> FeederIteration:
         """A new interior-point iteration."""
-        problem = self._eased or self.problem
-        iteration = FeederIteration(problem, self.feeders, self.sizes, start, penalty)
+        iteration = FeederIteration(self.problem, self.feeders, self.sizes, start, penalty)
         if start.ignore_costs:
             self._without_costs = iteration
         return iteration
 
     def nearest_supply(self) -> Floats:
         """The supply nearest to zero. Raises `Contradiction` if the relaxation is infeasible."""
+        program, room = self.program, self._limits.room()
         try:
-            return nearest_supply(self._limits.eased(self.program))
+            return nearest_supply(
+                replace(program, lower=program.lower - room, upper=program.upper + room)
+            )
         except Contradiction:
             self._is_proved_infeasible = True
             raise
 
-    def check_limits(self) -> None:
-        """Once: raise `Contradiction` if the relaxation is infeasible, or if even the nearest power
-        flow misses a limit by more than rounding. Otherwise ease the limits for later searches."""
-        if self._is_checked:
-            return
-        self._is_checked = True
-        self.nearest_supply()
+    def check_limits(self, iteration: FeederIteration) -> None:
+        """Raise `Contradiction` if the relaxation is infeasible, or if even the nearest power
+        flow misses a limit by more than rounding. Widen the iteration's limits if it is by less."""
+        if not self._is_checked:
+            self._is_checked = True
+            self.nearest_supply()
         if (x := self._nearest_flow) is None:
             return
-        if self._limits.misses(x).max() > ROUNDING:
+        if (miss := self._limits.misses(x).max()) > ROUNDING:
             raise Contradiction(f"feeder {self._limits.worst_feeder(x)}")
-        self._eased = Problem(self._limits.eased(presolved(self.program)))
+        if miss and not iteration.barrier.is_widened:
+            iteration.barrier.widen(self._limits.room()[self.problem.movable])
 
     def cause(self) -> str:
         """For the disclosure of an infeasible market: what in its feeders stands in the way."""
@@ -94,7 +94,7 @@ class FeederSolver(Solver):
             x = self._nearest_flow
             return limits.describe_misses(nearest_relaxed_flow(limits) if x is None else x)
         x = self._nearest_flow if self._is_checked else None
-        if x is not None and not self._eased:
+        if x is not None and limits.misses(x).max() > ROUNDING:
             return f"{limits.describe_misses(x)} (a local search came no nearer, which is no proof)"
         if not search:
             return ""
@@ -183,9 +183,8 @@ class FeederSolver(Solver):
 
         is_solved = iteration.solve(enough)
         if iteration.has_run_away or not is_solved:
-            self.check_limits()
-            if self._eased and iteration.problem is not self._eased:
-                return self._solved(price, penalty)
+            self.check_limits(iteration)
+            is_solved = iteration.solve(enough) if barrier.is_widened else is_solved
         if not is_solved:
             raise NoSolution("no power flow was found that keeps its feeders' limits")
         self.take(iteration)
