@@ -24,6 +24,7 @@ def test_pandapowers_own_networks(name):
 def test_reserves_a_store_and_a_cap_of_zero():
     result = clear(DATA / "faults" / "feeder-stall")
     assert result.status == "converged"
+    assert result.rounds <= 40
     held = result.reserve_prices.query("zone != 'z'").set_index("reserve")["quantity"]
     assert result.cost - 0.5 * (40 * held["spin"] + 60 * held["drop"]) == pytest.approx(-987.375)
 

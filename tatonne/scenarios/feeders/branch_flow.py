@@ -127,7 +127,7 @@ class _Model:
         lower[0], upper[0] = feeder.min_reactive * hours, feeder.max_reactive * hours
         costs = np.zeros((2, *least.shape))
         costs[:, 0] = _reactive_costs(feeder, hours)
-        self.reactive = builder.variables(lower, upper, *costs, derived=True)
+        self.reactive = builder.variables(lower, upper, costs[0], costs[1], derived=True)
         rating = column(tree.lines, "max_current")
         limit = np.where(rating < _HUGE * base, rating / base, inf) ** 2 * unit
         self.current = builder.variables(-limit, limit, derived=True)

@@ -1,6 +1,7 @@
 """The limits of a DSO's feeders: the program in which they may be missed, and words for them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import block_array, eye_array
@@ -56,13 +57,13 @@ class Limits:
         lower[voltage] = np.maximum(lower[voltage], _LOWEST_VOLTAGE**2 * per_unit)
         one, total = eye_array(count), size + 3 * count
         picked = eye_array(size, format="csr")[limited]
-        rows = block_array(
-            [[program.equality.sparse(), None, None, None], [picked, -one, -one, one]]
-        )
-        cost, nothing = (
-            np.where(self._is_supply, _ROOT_COST, _COST)[chosen],
-            Matrix.zero(total, total),
-        )
+        blocks: list[list[Any]] = [
+            [program.equality.sparse(), None, None, None],
+            [picked, -one, -one, one],
+        ]
+        rows = block_array(blocks)
+        cost = np.where(self._is_supply, _ROOT_COST, _COST)[chosen]
+        nothing = Matrix.zero(total, total)
         feeders = replace(
             self._feeders.within(total, rows.shape[0]),
             min_voltage=np.sqrt(lower[voltage] / per_unit),

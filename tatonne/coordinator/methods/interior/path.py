@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tatonne.coordinator.goods import Product
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
-from tatonne.coordinator.listing import Trait
+from tatonne.coordinator.listing import Listing, Trait
 from tatonne.coordinator.methods.interior.monitor import Monitor, PathPoint
 from tatonne.coordinator.session import Session, Stalled
 from tatonne.coordinator.support import Condition
@@ -38,13 +39,21 @@ def follow_path(
     `dense` says that some sensitivities come as dense matrices, however large their entries. After
     a stall they get the stronger regularisation that masked sums always have.
     """
+    # A DSO's sensitivities are explicit too, since the implicit form would show its feeders. Their
+    # entries are largest where it can swap energy for reserves or permits at a constant cost.
+    dsos, is_energy = _feeder_owners(session), session.market.goods.are(Product.ENERGY)
     is_coarse = Condition.MASKED in session.exchange.conditions
+    is_coarse |= not all(is_energy[each.goods].all() for each in dsos)
     for mu, together in _ATTEMPTS:
         start = m.Centre(np.zeros(session.network.goods), mu, ignore_costs, recession)
         start = replace(start, primal_regularisation=_primal_regularisation(session, is_coarse))
         session = yield from _attempt(session, start, together, is_coarse)
-        is_coarse |= dense
+        is_coarse |= dense or bool(dsos)
     raise Stalled("the gap stopped falling, even with a common step length")
+
+
+def _feeder_owners(session: Session) -> list[Listing]:
+    return [each for each in session.market.listings if Trait.FEEDER in each.traits]
 
 
 def _primal_regularisation(session: Session, is_coarse: bool) -> float:
@@ -66,8 +75,7 @@ def _attempt(
     system, most = LinearisedMarket(network), FIRST_LIMITS
     point = network.at_rest()
     lines = Barrier(network.lower, network.upper, mu)
-    has_feeders = any(Trait.FEEDER in each.traits for each in session.market.listings)
-    patience = _LONG_PATIENCE if together or has_feeders else _PATIENCE
+    patience = _LONG_PATIENCE if together or _feeder_owners(session) else _PATIENCE
     monitor = Monitor(session, patience, is_coarse)
     offers = session.ask(start, m.SmoothedOffer)
 
