@@ -161,7 +161,7 @@ class _Model:
             self._taken[:, 0, bus] -= np.array(terms.limits())[::-1] * hours
         limits = np.outer([unit.min_reactive, unit.max_reactive], hours)
         if limits.any():
-            injected = builder.variables(*limits, *_reactive_costs(unit, hours))
+            injected = builder.variables(limits[0], limits[1], *_reactive_costs(unit, hours))
             builder.add("equality", self._reactive_balance[bus], injected)
             self._taken[:, 1, bus] -= limits[::-1]
 

@@ -1,5 +1,6 @@
 """Best responses, the final check and the disclosure of a DSO with feeders."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -87,9 +88,13 @@ class FeederSolver(Solver):
 
     def cause(self) -> str:
         """For the disclosure of an infeasible market: what in its feeders stands in the way."""
+        if self.feeders.min_voltage is not None:  # an older saved program has no per unit values
+            with suppress(Contradiction):  # a unit's own limits, and so not its feeder's
+                return self._cause()
+        return ""
+
+    def _cause(self) -> str:
         limits, search = self._limits, self._without_costs
-        if self.feeders.min_voltage is None:  # saved without it, so it cannot convert to per unit
-            return ""
         if self._is_proved_infeasible:
             x = self._nearest_flow
             return limits.describe_misses(nearest_relaxed_flow(limits) if x is None else x)
