@@ -29,8 +29,8 @@ _RANGES, _LEAST_REGULARISATION = (1.0, 1e4), 1e-8
 
 # The dual regularisation: an equation may be missed by δ · dual. With a limit that is met exactly
 # there is no interior, and without δ no central path. The lasting part of δ · dual is this share
-# of the feeder's size.
-_LASTING = 1e-12
+# of the feeder's size. With less, LDLᵀ loses digits and the slower LU takes over.
+_LASTING = 4e-11
 # The rest of δ is slope · μ^power, like the coordinator's for prices. It keeps duals near 1e5. A
 # search that starts above the usual barrier parameter gets a lower slope, for the same first miss.
 _FADING_SLOPE, _FADING_POWER, _USUAL_MU = 1e-10, 0.8, 1e4
