@@ -91,7 +91,7 @@ def test_an_overvoltage_that_false_losses_would_hide():
 
 @pytest.mark.parametrize(
     "seed",
-    [3, 6, 29, 89, *(pytest.param(k, marks=pytest.mark.slow) for k in (4, 7, 114, 201, 439, 547))],
+    [3, 6, 29, 84, *(pytest.param(k, marks=pytest.mark.slow) for k in (4, 7, 114, 201, 439, 547))],
 )
 def test_random_feeders(seed):
     market = RandomFeeders(seed)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tatonne.agents.model.feeders import Feeders
-from tatonne.agents.solvers.feeder.currents import Currents
+from tatonne.agents.solvers.feeder.currents import CURRENT, Currents
 from tatonne.agents.solvers.feeder.sizes import FeederBarrier, Sizes
 from tatonne.agents.solvers.feeder.system import FeederSystem
 from tatonne.agents.solvers.problem import Problem
@@ -83,6 +83,10 @@ class FeederIteration:
         by_block = np.ones(self._system.block.max() + 1)
         by_block[self._system.block[: len(own)]] = sizes.size[own]
         self._row_sizes = by_block[self._system.block[len(own) :]]
+        # A cone's miss is an error in ℓ, which a high impedance magnifies in the equalities.
+        gain = np.ones(len(problem.target)) @ abs(problem.equality)
+        self._lasting = _LASTING * self._row_sizes
+        self._lasting[len(problem.target) :] /= gain[self.currents.variable[CURRENT]].clip(1.0)
         self.dual, self.cone_dual = np.zeros(len(problem.target)), np.zeros(len(self.currents))
 
         # The residual and the margin are updated by increments: recomputed, they would be lost in
@@ -119,7 +123,7 @@ class FeederIteration:
         residuals = np.append(self._primal_residual, -currents.slack(values))
         self._missed = residuals - self._delta * duals
         fading = self._slope * self._mu**_FADING_POWER * np.minimum(self._row_sizes, 1.0)
-        self._delta = _LASTING * self._row_sizes / price_sizes(duals) + fading
+        self._delta = self._lasting / price_sizes(duals) + fading
         margin = self._margin + currents.earned(values, self.cone_dual)
         damping = _DAMPING * self._mu / np.maximum(self._row_sizes[len(self.dual) :], 1.0)
         self.free, self.by_barrier = system.factorise(
