@@ -84,7 +84,7 @@ class FeederIteration:
         by_block[self._system.block[: len(own)]] = sizes.size[own]
         self._row_sizes = by_block[self._system.block[len(own) :]]
         # A cone's miss is an error in ℓ, which a high impedance magnifies in the equalities.
-        gain = np.ones(len(problem.target)) @ abs(problem.equality)
+        gain = np.asarray(np.ones(len(problem.target)) @ abs(problem.equality))
         self._lasting = _LASTING * self._row_sizes
         self._lasting[len(problem.target) :] /= gain[self.currents.variable[CURRENT]].clip(1.0)
         self.dual, self.cone_dual = np.zeros(len(problem.target)), np.zeros(len(self.currents))
