@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tatonne.coordinator.exchange import Carrier, Exchange
+from tatonne.coordinator.exchange import Carrier, Exchange, Infeasible
+from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.loop import Progress, coordinate
 from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.own import Rule
@@ -42,6 +43,7 @@ from tatonne.runtime.notes import collecting_notes
 from tatonne.scenarios.scenario import Scenario
 
 _log = logging.getLogger("tatonne")
+_MOST_CAUSES = 3  # the DSOs whose feeders an infeasible market's message describes
 
 
 @dataclass(frozen=True)
@@ -317,7 +319,12 @@ def _run(
         if wanted and (outcome.status is Status.CONVERGED or measured):
             journal.turn_to_disclosure()
             disclosures = _disclosures(exchange) or disclosures
-        _dismiss(running, market, outcome.status, outcome.message, outcome.point)
+        public = outcome.message  # all participants hear it, and so it has nobody's disclosure
+        dsos = [k for k, each in enumerate(market.listings) if Trait.FEEDER in each.traits]
+        if wanted and dsos and outcome.status is Status.INFEASIBLE:
+            journal.turn_to_disclosure()
+            outcome.message = "; ".join([public, *_causes(exchange, dsos)])
+        _dismiss(running, market, outcome.status, public, outcome.point)
 
     sensitive = setup.workload(rule.title).sensitivities
     coupling = {name: each.coupling for name, each in notes.items()}
@@ -364,6 +371,16 @@ def _past_the_network(
     first, last = list(announcements[:participants]), list(announcements[participants:])
     replies = network(first) if any(first) else first
     return [*replies, *(direct([b""] * participants + last)[participants:] if any(last) else last)]
+
+
+def _causes(exchange: Exchange, asked: Sequence[int]) -> list[str]:
+    try:
+        causes = exchange.causes(asked)
+    except (ProtocolError, Infeasible) as error:
+        _log.warning("the message does not say which limits of feeders are missed: %s", error)
+        return []
+    others = len(causes) - _MOST_CAUSES
+    return causes[:_MOST_CAUSES] + [f"and likewise for {others:,} more"] * (others > 0)
 
 
 def _disclosures(exchange: Exchange) -> list[Disclosure | None] | None:

@@ -102,6 +102,13 @@ class Exchange:
         received = self._carrier(self._encode(announcements, Base()))
         return self._decode(received, announcements, (m.Disclosure, m.Declined)).each
 
+    def causes(self, asked: Collection[int]) -> list[str]:
+        """What these participants choose to tell of why the market is infeasible. This counts as
+        no round."""
+        received = self._carrier(self._encode(dict.fromkeys(asked, m.AskCause()), Base()))
+        replies = self._decode(received, asked, (m.Cause, m.Declined)).each
+        return [reply.text for reply in replies if isinstance(reply, m.Cause) and reply.text]
+
     def _to_all(self, announcement: m.Announcement) -> dict[int, m.Announcement]:
         return dict.fromkeys(range(len(self._market.listings)), announcement)
 

@@ -20,7 +20,7 @@ from tatonne.protocol.wire import wire
 FILE_NAME = "transcript.msgpack"
 FORMAT_VERSION = 2
 
-REVISION = 1
+REVISION = 2
 """The revision of the methods' arithmetic. Raise it with any change to the bytes of a run's
 messages: a run saved under another revision cannot be replayed, so `resume` clears it again."""
 

@@ -77,6 +77,9 @@ def over_states(market: Market, each_state: Sequence[Company]) -> Company:
     if isinstance(model, Program):
         programs = [part.model for _, part in each_state if isinstance(part.model, Program)]
         model = stacked(programs, market.probabilities)
+        if model.feeders:
+            names = tuple(state.name for state in market.states)
+            model = replace(model, feeders=replace(model.feeders, states=names))
     else:
         model = replace(model, probabilities=market.probabilities)
     role = None if isinstance(private.role, Shipping) else private.role

@@ -33,6 +33,10 @@ class GeneralResponder(Responder):
     def obligation(self, _: m.AskObligation) -> m.Obligation:
         return self._solver.obligation()
 
+    @handles(m.AskCause)
+    def cause(self, _: m.AskCause) -> m.Cause | m.Declined:
+        return m.Cause(self._solver.cause()) if self.context.private.discloses else m.Declined()
+
     @handles(m.AskDisclosure)
     def disclose(self, _: m.AskDisclosure) -> m.Disclosure | m.Declined:
         private, base, series = self.context.private, self.context.base, self.context.series

@@ -26,6 +26,10 @@ class Solver(ABC):
         """All variables of its last choice, if it has a quadratic program."""
         raise NotImplementedError
 
+    def cause(self) -> str:
+        """For the disclosure of an infeasible market: what in its feeders stands in the way."""
+        return ""
+
     @abstractmethod
     def respond(self, price: Floats, wants_sensitivity: bool) -> m.Offer:
         """Choose the most profitable supply."""

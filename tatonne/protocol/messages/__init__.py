@@ -44,8 +44,10 @@ from tatonne.protocol.messages.forward import (
     Settle,
 )
 from tatonne.protocol.messages.general import (
+    AskCause,
     AskDisclosure,
     AskObligation,
+    Cause,
     Confirm,
     Confirmation,
     DampedQuote,
@@ -86,6 +88,7 @@ __all__ = [
     "Announcement",
     "Answer",
     "Answers",
+    "AskCause",
     "AskDisclosure",
     "AskKey",
     "AskObligation",
@@ -100,6 +103,7 @@ __all__ = [
     "CappedOffer",
     "CappedQuote",
     "CarriageQuote",
+    "Cause",
     "Centre",
     "Choice",
     "Commit",

@@ -167,10 +167,25 @@ class Disclosure(Reply):
     """Laid out like `output`, with a row of periods for each leg: the rates at its two ends."""
 
 
+@wire("AskCause")
+@dataclass(frozen=True)
+class AskCause(AskDisclosure, Announcement):
+    """The market is infeasible. Will you publish what in your feeders stands in the way? Like any
+    disclosure, this bypasses the defences and may be declined."""
+
+
+@wire("Cause", "text")
+@dataclass(frozen=True)
+class Cause(Reply):
+    """The answer to `AskCause`, in words. It is empty if nothing there is a cause."""
+
+    text: Text
+
+
 @wire("Declined")
 @dataclass(frozen=True)
 class Declined(Reply):
-    """The other answer to `AskDisclosure`."""
+    """The other answer to `AskDisclosure` and `AskCause`."""
 
 
 @wire("Ready")
