@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import tatonne
-from tatonne.conditions import Setup
-from tatonne.scenarios import footprint
+from tatonne.run import footprint
+from tatonne.run.conditions import Setup
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import storage_days

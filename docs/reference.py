@@ -17,11 +17,11 @@ from tatonne.coordinator.methods.commitment.method import UnitCommitment
 from tatonne.coordinator.methods.interior.method import FORMULATIONS
 from tatonne.coordinator.methods.own import OwnMethod
 from tatonne.coordinator.methods.registry import METHODS
-from tatonne.coordinator.support import DEFENCES, Condition, Feature, Support
+from tatonne.market.support import DEFENCES, Condition, Feature, Support
+from tatonne.modelling import schema
+from tatonne.modelling.schema import fields_of
+from tatonne.modelling.system import TABLES
 from tatonne.runtime.launch import RUNTIMES
-from tatonne.scenarios import schema
-from tatonne.scenarios.schema import fields_of
-from tatonne.scenarios.system import TABLES
 
 PAGE = Path(__file__).with_name("scenarios.md")
 API = PAGE.with_name("api.md")

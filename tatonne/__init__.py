@@ -7,19 +7,19 @@ from tatonne.errors import InputError
 
 if TYPE_CHECKING:
     from tatonne.agents.own.cvxpy_adapter import from_cvxpy
-    from tatonne.agents.own.interface import Participant
-    from tatonne.clearing import clear, resume
     from tatonne.coordinator.methods.own import Auctioneer
     from tatonne.experiments.agreement import check
     from tatonne.experiments.auditing.scoring import audit
     from tatonne.experiments.comparison import compare
     from tatonne.experiments.distinguishing.game import distinguish
-    from tatonne.joining.join import join
-    from tatonne.joining.statement import Statement
+    from tatonne.modelling.private.own import Participant
     from tatonne.report.result import Result
+    from tatonne.run.clearing import clear, resume
+    from tatonne.run.joining.join import join
+    from tatonne.run.joining.statement import Statement
+    from tatonne.run.serving import serve
     from tatonne.scenarios.catalogue import from_tables, load
     from tatonne.scenarios.scenario import Scenario
-    from tatonne.serving import serve
 
 __all__ = [
     "Auctioneer",
@@ -44,7 +44,7 @@ __all__ = [
 # Imported on first use, so that actors and `tatonne --help` stay light.
 _HOMES = {
     "Auctioneer": "tatonne.coordinator.methods.own",
-    "Participant": "tatonne.agents.own.interface",
+    "Participant": "tatonne.modelling.private.own",
     "from_cvxpy": "tatonne.agents.own.cvxpy_adapter",
     "Result": "tatonne.report.result",
     "Scenario": "tatonne.scenarios.scenario",
@@ -52,13 +52,13 @@ _HOMES = {
     "check": "tatonne.experiments.agreement",
     "compare": "tatonne.experiments.comparison",
     "distinguish": "tatonne.experiments.distinguishing.game",
-    "clear": "tatonne.clearing",
+    "clear": "tatonne.run.clearing",
     "from_tables": "tatonne.scenarios.catalogue",
-    "resume": "tatonne.clearing",
+    "resume": "tatonne.run.clearing",
     "load": "tatonne.scenarios.catalogue",
-    "join": "tatonne.joining.join",
-    "serve": "tatonne.serving",
-    "Statement": "tatonne.joining.statement",
+    "join": "tatonne.run.joining.join",
+    "serve": "tatonne.run.serving",
+    "Statement": "tatonne.run.joining.statement",
 }
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from support import ROOT
 
 import tatonne
-from tatonne.coordinator.support import DESIGNS, Feature
+from tatonne.market.support import DESIGNS, Feature
 
 TEMPLATES = ROOT / "tatonne" / "scenarios" / "templates"
 OF_DESIGN = {

@@ -13,12 +13,11 @@ import pytest
 
 import tatonne
 from tatonne.coordinator.exchange import Exchange
-from tatonne.coordinator.goods import Product
 from tatonne.coordinator.loop import coordinate
 from tatonne.coordinator.methods.registry import METHODS
-from tatonne.runtime.host import LaunchSpec
-from tatonne.runtime.inline import InlineRuntime
-from tatonne.scenarios.builder import Builder
+from tatonne.market.goods import Product
+from tatonne.modelling.builder import Builder
+from tatonne.runtime.host import InlineRuntime, LaunchSpec
 from tatonne.scenarios.readers.matpower import named_case
 
 ROOT = Path(__file__).parent.parent

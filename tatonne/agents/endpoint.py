@@ -4,10 +4,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import cast
 
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.program import Program
-from tatonne.agents.participant import Participant
+from tatonne.agents.participant import Agent
 from tatonne.errors import InputError, ProtocolError, Refusal
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.program import Program
 from tatonne.plugins import describe
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode
@@ -33,10 +33,10 @@ class Endpoint:
     ) -> None:
         self._handler = wrap(private.name, self._answer) if wrap else self._answer
         self._private, self._withhold = private, withhold
-        self._participant: Participant | None = None
+        self._participant: Agent | None = None
         if isinstance(private.model, Program):  # a user's code waits until its errors can be sent
             with suppress(Exception):  # the first answer tries again, and can send the error
-                self._participant = Participant(private)
+                self._participant = Agent(private)
         self._run = ""
         self._round = 0
         self._last_exchange: tuple[bytes | None, bytes] = (None, b"")
@@ -46,7 +46,7 @@ class Endpoint:
         if data == self._last_exchange[0]:
             return self._last_exchange[1]
         try:
-            message = decode(data, COORDINATOR, self._private.goods)
+            message = decode(data, COORDINATOR, self._private.good_count)
         except ProtocolError as error:
             return self._encode(m.Failure(str(error)))
         if cause := self._objection(message):
@@ -84,7 +84,7 @@ class Endpoint:
         return None
 
     def _answer(self, _: int, announcement: m.Announcement) -> m.Reply:
-        self._participant = self._participant or Participant(self._private)
+        self._participant = self._participant or Agent(self._private)
         return self._participant.answer(announcement)
 
     def _encode(self, reply: m.Reply) -> bytes:

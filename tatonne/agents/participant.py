@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.program import Program
-from tatonne.agents.model.roles import Custom, Shipping, Stepping
 from tatonne.agents.own.custom import Series, custom_solver
-from tatonne.agents.responders.base import Context, Responder, handler_for
+from tatonne.agents.responders.base import Responder, ResponderContext, handler_for
 from tatonne.agents.solvers import solver_for
 from tatonne.agents.solvers.base import Contradiction
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.program import Program
+from tatonne.modelling.private.roles import Custom, Shipping, Stepping
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 from tatonne.protocol.per_unit import Base
 from tatonne.protocol.wire import kind_of
 
 
-class Participant:
+class Agent:
     """Messages are in the market's own units, and responders see them in base units.
 
     Making one runs the function that gives a user's own participant.
@@ -41,7 +41,7 @@ class Participant:
                 return self._commit(announcement.values)
             return self._respond(announcement)
         except Contradiction as contradiction:
-            nothing = np.zeros(self._private.goods)
+            nothing = np.zeros(self._private.good_count)
             return m.Obligation(nothing, nothing, possible=False, part=str(contradiction))
 
     def _respond(self, announcement: m.Announcement) -> m.Reply:
@@ -80,16 +80,16 @@ class Participant:
             self._start(_context(self._private, Base()))
         return m.Ready()
 
-    def _start(self, context: Context) -> None:
+    def _start(self, context: ResponderContext) -> None:
         self._context = context
         self._responders: dict[type[Responder], Responder] = {}
         self._answered: set[type[m.Announcement]] = set()
 
 
-def _context(private: Private, base: Base, series: Series | None = None) -> Context:
+def _context(private: Private, base: Base, series: Series | None = None) -> ResponderContext:
     if isinstance(private.model, Custom):
         solver, series = custom_solver(private.model)
     else:  # the responders of these two roles work on the general solver's matrices
         closed_form = not isinstance(private.role, Shipping | Stepping)
         solver = solver_for(private.model, closed_form=closed_form)
-    return Context(private, solver, base, series)
+    return ResponderContext(private, solver, base, series)

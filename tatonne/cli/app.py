@@ -1,5 +1,6 @@
 """The `tatonne` command."""
 
+import io
 import logging
 import os
 import sys
@@ -8,13 +9,9 @@ from typing import Annotated
 
 import typer
 
-from tatonne.cli.distinguish import distinguish
-from tatonne.cli.encoding import escape_what_cannot_be_encoded
-from tatonne.cli.experiments import audit, compare, sweep
-from tatonne.cli.listing import list_all
-from tatonne.cli.report import report
-from tatonne.cli.run import resume, run
-from tatonne.cli.scenarios import convert, init, split, validate
+from tatonne.cli.experiments import audit, compare, distinguish, sweep
+from tatonne.cli.run import report, resume, run
+from tatonne.cli.scenarios import convert, init, list_all, split, validate
 from tatonne.cli.serving import enrol, join, serve
 from tatonne.cli.transcript import transcript
 from tatonne.errors import InputError, TatonneError
@@ -94,3 +91,10 @@ def _flush_output() -> None:
 def _fail(message: str, status: int) -> None:
     print("error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
     sys.exit(status)
+
+
+def escape_what_cannot_be_encoded() -> None:
+    r"""Spell out a character that the output's encoding lacks, such as Δ in cp1252, as \u0394."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

@@ -101,7 +101,7 @@ def load(source: str, starts_ray: bool = False, **options: Any) -> "Scenario":
         from tatonne.runtime.local_ray import while_ray_starts
 
         def work() -> "Scenario":
-            import_module("tatonne.clearing")
+            import_module("tatonne.run.clearing")
             return tatonne.load(source, **options)
 
         return while_ray_starts(work)

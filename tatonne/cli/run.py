@@ -1,4 +1,4 @@
-"""`tatonne run`."""
+"""`tatonne run`, `tatonne resume` and `tatonne report`."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -13,6 +13,7 @@ import tatonne
 from tatonne.cli import options
 from tatonne.cli.options import Address, Json, Keywords, with_groups
 from tatonne.cli.progress import load, rounds_line
+from tatonne.text import printable
 
 if TYPE_CHECKING:
     from tatonne.experiments.agreement import Agreement
@@ -100,3 +101,14 @@ def _describe(
     for name in liars:
         if (change := (compared.profit_change or {}).get(name)) is not None:
             yield f"misreporting changes the profit of {name} by {change:+z,.3f} {money}"
+
+
+def report(
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The --out folder of a run, audit, comparison or sweep.")
+    ],
+) -> None:
+    """Build report.html again from the files saved in a folder."""
+    from tatonne.report.page import write_page
+
+    print(printable(f"wrote {write_page(folder)}"))

@@ -16,7 +16,7 @@ from tatonne.cli.run import Out, finish
 from tatonne.text import printable
 
 if TYPE_CHECKING:
-    from tatonne.joining.statement import Statement
+    from tatonne.run.joining.statement import Statement
 
 Public = Annotated[
     Path | None,

@@ -4,28 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tatonne.coordinator.listing import Listing, Trait
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.totals import Replies
 from tatonne.errors import ProtocolError
+from tatonne.market.listing import Listing
+from tatonne.market.market import Market
 from tatonne.protocol import fixed_point
 from tatonne.protocol import messages as m
-from tatonne.protocol.summable import SUMMABLE, Layout, add_masked
+from tatonne.protocol.summable import SUMMABLE, SlotLayout, add_masked
 from tatonne.protocol.wire import kind_of
 
 
-def is_dense(listing: Listing) -> bool:
-    """Whether the participant masks a whole matrix of sensitivities, not just a diagonal."""
-    return Trait.SEPARABLE not in listing.traits
-
-
-def roster(market: Market, keys: Sequence[m.PublicKey]) -> m.Roster:
+def roster(market: Market, keys: Sequence[m.PublicKey]) -> m.KeyRoster:
     """Everyone's key, with the public facts that say which masks each pair shares."""
     members = tuple(
-        m.Member(listing.name, key.key, listing.goods, is_dense(listing), key.signature)
+        m.Member(listing.name, key.key, listing.goods, listing.is_dense, key.signature)
         for listing, key in zip(market.listings, keys, strict=True)
     )
-    return m.Roster(len(market.goods), members, len(market.states))
+    return m.KeyRoster(len(market.goods), members, len(market.states))
 
 
 def unmask(
@@ -36,9 +31,9 @@ def unmask(
     `states` is the roster's, where that is not the market's, as in an older transcript.
     """
     states = states or len(market.states)
-    layout = Layout(kind_of(expected), masked[0].with_sensitivity, len(market.goods), states)
+    layout = SlotLayout(kind_of(expected), masked[0].with_sensitivity, len(market.goods), states)
     assert layout.kind in SUMMABLE
-    slots = [layout.slots(listing.goods, is_dense(listing)) for listing in market.listings]
+    slots = [layout.slots(listing.goods, listing.is_dense) for listing in market.listings]
     for listing, reply, own in zip(market.listings, masked, slots, strict=True):
         if reply.kind != layout.kind or len(reply.data) != len(own) * fixed_point.BYTES:
             raise ProtocolError(f"refused a message from {listing.name}: it has the wrong shape")

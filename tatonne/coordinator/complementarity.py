@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import diags_array
 
-from tatonne.coordinator.network import Network
+from tatonne.market.network import Network
 from tatonne.numerics.arrays import Floats, SparseMatrix, sum_by
 
 
-class Limits:
+class FlowBounds:
     """The finite line limits, one entry for each side of a line."""
 
     def __init__(self, network: Network) -> None:

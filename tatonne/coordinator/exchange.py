@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 from tatonne.coordinator.aggregation import roster, unmask
-from tatonne.coordinator.listing import Listing, Trait
-from tatonne.coordinator.market import Market
-from tatonne.coordinator.support import Condition
 from tatonne.coordinator.totals import Replies
 from tatonne.errors import ProtocolError, Unfit
+from tatonne.market.listing import Listing, Trait
+from tatonne.market.market import Market
+from tatonne.market.support import Condition
 from tatonne.numerics.arrays import no_indices
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode

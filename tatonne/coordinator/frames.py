@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tatonne.coordinator.goods import Product
-from tatonne.coordinator.listing import Listing
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.totals import Replies
+from tatonne.market.goods import Product
+from tatonne.market.listing import Listing
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.protocol.messages import Offer
 from tatonne.protocol.per_unit import Base

@@ -10,21 +10,26 @@ import numpy as np
 
 from tatonne.coordinator.exchange import Exchange, HasIntegers, Infeasible
 from tatonne.coordinator.forward.method import Played
-from tatonne.coordinator.losses import unphysical_losses, with_whole_shadow_prices
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.methods.commitment.settlement import Committed, Settled
+from tatonne.coordinator.methods.commitment.settlement import CommitmentResult, Committed
 from tatonne.coordinator.methods.interior.ptdf.sealed_sums import SealedIterate
-from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.price_history import MAX_HISTORY_PRICES, PriceHistory
 from tatonne.coordinator.scale import calls_for_base_units, in_base_units
 from tatonne.coordinator.security.limits import LazyLimits
 from tatonne.coordinator.session import Iterate, OutOfRounds, Patience, Session, Stalled, Unsettled
-from tatonne.coordinator.shortfall import Short, Shortfall, least_shortfall, network_is_consistent
-from tatonne.coordinator.support import Condition, objection
+from tatonne.coordinator.shortfall import (
+    Infeasibility,
+    Shortfall,
+    least_shortfall,
+    network_is_consistent,
+)
 from tatonne.coordinator.unbounded import Unbounded, rule_out_unbounded_trade
 from tatonne.coordinator.verdict import Check, Status, check
 from tatonne.errors import ProtocolError, SolverFailure, Unfit
+from tatonne.market.losses import unphysical_losses, with_whole_shadow_prices
+from tatonne.market.market import Market
+from tatonne.market.network import Network, Point
+from tatonne.market.support import Condition, objection
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 from tatonne.protocol.per_unit import Base
@@ -68,7 +73,7 @@ class Outcome:
     history: list[Progress] = field(default_factory=list)
     seconds: float = 0.0
     played: Played | None = None
-    settled: Settled | None = None
+    settled: CommitmentResult | None = None
     base: Base = field(default_factory=Base)
     """The base units in which the run was calculated."""
 
@@ -97,7 +102,7 @@ def coordinate(
     except (Infeasible, Unbounded) as reason:
         outcome.status = Status.INFEASIBLE if isinstance(reason, Infeasible) else Status.UNBOUNDED
         outcome.message = str(reason)
-        outcome.shortfall = reason.shortfall if isinstance(reason, Short) else None
+        outcome.shortfall = reason.shortfall if isinstance(reason, Infeasibility) else None
         outcome.point = outcome.flows = outcome.supply = outcome.check = None
     except (ProtocolError, SolverFailure) as error:
         outcome.status, outcome.message = Status.FAILED, str(error)
@@ -151,7 +156,7 @@ class _Run:
         if not (grid.loss.any() and point and network):
             return ""
         if outcome.variables:  # sealed: the flows of DC lines are public, whatever the supply
-            point = replace(point, variables=outcome.variables(np.zeros(network.goods)))
+            point = replace(point, variables=outcome.variables(np.zeros(network.good_count)))
         outcome.point = with_whole_shadow_prices(point, network, grid)
         if note := unphysical_losses(point, network, grid, base.quantity):
             logging.getLogger("tatonne").warning("%s", note)
@@ -285,5 +290,5 @@ class _Run:
             return  # these tests would open too much, so a sealed search holds its own
         with suppress(Stalled, Unfit):  # nothing is proved, so the method's own verdict will stand
             if shortfall := least_shortfall(self._session):
-                raise Short(shortfall, self._session.market)
+                raise Infeasibility(shortfall, self._session.market)
             rule_out_unbounded_trade(self._session)

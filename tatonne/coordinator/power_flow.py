@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import block_array, eye_array
 from scipy.sparse.linalg import splu
 
-from tatonne.coordinator.network import Network
+from tatonne.market.network import Network
 from tatonne.numerics.arrays import Floats
 
 
@@ -17,9 +17,9 @@ class PowerFlow:
         """Raises a ValueError if the injections do not determine the flows."""
         self._network = network
         self._flow_transposed = network.flow.T.tocsr()
-        slack_nodes = np.setdiff1d(np.arange(network.goods), network.anchor)
+        slack_nodes = np.setdiff1d(np.arange(network.good_count), network.anchor)
         self.islands = len(slack_nodes)
-        slack = eye_array(network.goods, format="csr")[:, slack_nodes]
+        slack = eye_array(network.good_count, format="csr")[:, slack_nodes]
         matrix = block_array([[network.withdrawal, slack], [network.equality, None]], format="csc")
         try:
             self._factors: Any = splu(matrix)
@@ -37,4 +37,4 @@ class PowerFlow:
         """LMPs and the equalities' duals, from each island's price and each line's shadow price."""
         right_side = np.append(-np.asarray(self._flow_transposed @ shadow_price), energy_price)
         solution = self._factors.solve(right_side, trans="T")
-        return solution[: self._network.goods], solution[self._network.goods :]
+        return solution[: self._network.good_count], solution[self._network.good_count :]

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from tatonne.coordinator.goods import Goods, Product
+from tatonne.market.goods import Goods, Product
 from tatonne.numerics.arrays import Floats
 
 MAX_HISTORY_PRICES = 200_000  # by default: about 8 MB as a pandas frame, and as much as CSV
 
 
-class Step(NamedTuple):
+class PriceRecord(NamedTuple):
     """The prices that a method had reached after a round. `number` counts its steps from 0."""
 
     number: int
@@ -22,7 +22,7 @@ class PriceHistory:
 
     def __init__(self, goods: Goods, max_prices: int) -> None:
         self.goods = goods.quoted[goods.product[goods.quoted] == Product.ENERGY]
-        self.steps: list[Step] = []
+        self.steps: list[PriceRecord] = []
         self._settled_at = goods.settled_at[self.goods]
         self._max_steps = max_prices // max(len(self.goods), 1)
         self.stride = 1 if self._max_steps >= 2 else 0
@@ -40,4 +40,4 @@ class PriceHistory:
         if len(self.steps) == self._max_steps:
             self.stride *= 2
             self.steps = self.steps[::2]
-        self.steps.append(Step(number, round_number, price[self._settled_at]))
+        self.steps.append(PriceRecord(number, round_number, price[self._settled_at]))

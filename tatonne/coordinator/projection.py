@@ -6,9 +6,9 @@ import clarabel
 import numpy as np
 from scipy.sparse import block_array, diags_array, eye_array
 
-from tatonne.coordinator.complementarity import Limits
-from tatonne.coordinator.network import Network, Point
+from tatonne.coordinator.complementarity import FlowBounds
 from tatonne.coordinator.session import Stalled
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Floats
 
 _TOLERANCE, _INFEASIBILITY_TOLERANCE = 1e-11, 1e-14  # Clarabel's, for a solution and a certificate
@@ -25,9 +25,9 @@ class Projection:
 
     def __init__(self, network: Network, traders: Floats) -> None:
         self._network = network
-        self._limits = limits = Limits(network)
+        self._limits = limits = FlowBounds(network)
         self._flexible = traders > 0
-        corrections = eye_array(network.goods, format="csr")[:, self._flexible]
+        corrections = eye_array(network.good_count, format="csr")[:, self._flexible]
         constraints = block_array(
             [
                 [network.withdrawal, -corrections],
@@ -38,7 +38,7 @@ class Projection:
         )
         weights = np.append(np.zeros(len(network.anchor)), 1 / traders[self._flexible])
         cones = [
-            clarabel.ZeroConeT(network.goods + len(network.equality_target)),
+            clarabel.ZeroConeT(network.good_count + len(network.equality_target)),
             clarabel.NonnegativeConeT(len(limits)),
         ]
         self._hessian, self._rows, self._cones = (
@@ -76,7 +76,7 @@ class Projection:
 
         primal, dual = np.array(solution.x), penalty * np.array(solution.z)
         price, equality_dual, multiplier = np.split(dual, np.cumsum([len(room[0]), len(room[1])]))
-        correction = np.zeros(network.goods)
+        correction = np.zeros(network.good_count)
         correction[self._flexible] = primal[variables:]
         shadow_price = limits.by_line(limits.sign * multiplier)
         moved = point.variables + primal[:variables]

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from tatonne.coordinator.network import Network, Point
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Bools, Floats, Ints, SparseMatrix
 from tatonne.numerics.elimination import BlockInverse
 from tatonne.numerics.sparse import linked, selection, stacked
 
 
 @dataclass(frozen=True)
-class Rows:
+class ReducedRows:
     """factors · supply + own · variables = target, for the variables that the reduction keeps.
 
     With y the rows' duals, the goods' prices are factorsᵀ · y.
@@ -25,16 +25,16 @@ class Rows:
     def __len__(self) -> int:
         return len(self.target)
 
-    def joined(self, more: "Rows") -> "Rows":
+    def joined(self, more: "ReducedRows") -> "ReducedRows":
         """These rows, and then those, which may have more variables."""
         entries = (self.own.data, self.own.indices, self.own.indptr)
         own = csr_array(entries, (len(self), more.own.shape[1]))
         factors, own = stacked(self.factors, more.factors), stacked(own, more.own)
-        return Rows(factors, own, np.append(self.target, more.target))
+        return ReducedRows(factors, own, np.append(self.target, more.target))
 
-    def picked(self, rows: Ints) -> "Rows":
+    def picked(self, rows: Ints) -> "ReducedRows":
         """Some of them."""
-        return Rows(self.factors[rows], self.own[rows], self.target[rows])
+        return ReducedRows(self.factors[rows], self.own[rows], self.target[rows])
 
 
 class ReducedNetwork:
@@ -81,7 +81,7 @@ class ReducedNetwork:
         self.limited = np.flatnonzero(limited & ~is_own)
         """The lines that may need a row."""
 
-    def of_lines(self, lines: Ints) -> Rows:
+    def of_lines(self, lines: Ints) -> ReducedRows:
         """The rows of these lines, to whose left sides each line's flow is yet to be added."""
         nothing = csr_array((len(lines), len(self._constant)))
         return self._rows(nothing, self.network.flow[lines], self.network.base_flow[lines])
@@ -108,21 +108,21 @@ class ReducedNetwork:
         of_equations[self._others] = of_balances
         of_equations[self._pivots] = -self._inverse.solve_transposed(taken[self._eliminated])
         shadow_price[self._own_lines] = margin[self._own_variables]
-        goods, no_flows = self.network.goods, np.zeros(len(self._eliminated))
+        goods, no_flows = self.network.good_count, np.zeros(len(self._eliminated))
         return Point(of_equations[:goods], no_flows, of_equations[goods:], shadow_price)
 
     def _eliminate(self, variables: Bools, equalities: Ints) -> None:
         network, anchors = self.network, self.network.anchor[variables]
         self._eliminated, self.kept = variables, np.flatnonzero(~variables)
-        self._pivots = np.append(anchors[anchors >= 0], network.goods + equalities)
+        self._pivots = np.append(anchors[anchors >= 0], network.good_count + equalities)
         on_eliminated = csr_array(self._equations[:, variables])
         self._on_kept = csr_array(self._equations[:, self.kept])
         square = on_eliminated[self._pivots]
         self._inverse = BlockInverse(square, linked(on_eliminated, network.flow[:, variables]))
 
-    def _rows(self, picked: SparseMatrix, taken: SparseMatrix, offset: Floats) -> Rows:
+    def _rows(self, picked: SparseMatrix, taken: SparseMatrix, offset: Floats) -> ReducedRows:
         """picked · injections − taken · variables = offset, without the eliminated variables."""
-        goods = self.network.goods
+        goods = self.network.good_count
         through = self._inverse.premultiplied(-taken[:, self._eliminated])
         columns = self._pivots.astype(through.indices.dtype).take(through.indices)
         through = csr_array((through.data, columns, through.indptr), picked.shape)
@@ -131,4 +131,4 @@ class ReducedNetwork:
         if len(self.kept):
             own = csr_array(-taken[:, self.kept] - through @ self._on_kept)
         factors = weights[:, :goods] if weights.shape[1] > goods else weights
-        return Rows(factors, own, offset - weights @ self._constant)
+        return ReducedRows(factors, own, offset - weights @ self._constant)

@@ -6,10 +6,10 @@ from math import inf
 from typing import Any, TypeVar
 
 from tatonne.coordinator.exchange import Exchange
-from tatonne.coordinator.market import Market
-from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.security.limits import LazyLimits
 from tatonne.coordinator.totals import Replies
+from tatonne.market.market import Market
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Floats, Ints, no_indices
 from tatonne.protocol.messages import Announcement, Reply
 

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
-from tatonne.coordinator.complementarity import Limits
+from tatonne.coordinator.complementarity import FlowBounds
 from tatonne.coordinator.exchange import Infeasible
-from tatonne.coordinator.goods import Product
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.interior.path import follow_path
-from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.security.limits import describe
 from tatonne.coordinator.session import Session
 from tatonne.coordinator.sizes import SLACK
+from tatonne.market.goods import Product
+from tatonne.market.market import Market
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
 from tatonne.text import first_few
@@ -62,7 +62,7 @@ class Shortfall:
         return "; ".join(sentences)
 
 
-class Short(Infeasible):
+class Infeasibility(Infeasible):
     """The market is infeasible by this shortfall."""
 
     def __init__(self, shortfall: Shortfall, market: Market) -> None:
@@ -72,7 +72,7 @@ class Short(Infeasible):
 
 def network_is_consistent(network: Network) -> bool:
     """Whether any injections at all would keep the network within its limits."""
-    limits = Limits(network)
+    limits = FlowBounds(network)
     room = limits.slack(network.base_flow)
     if (room >= 0).all() and not network.equality_target.any():
         return True
@@ -138,6 +138,6 @@ def with_relief(network: Network, most: Floats) -> Network:
     kind, good = np.nonzero(most > 0)
     count = len(good)
     sign = np.where(kind % 2, 1.0, -1.0)
-    withdrawal = csr_array((sign, (good, np.arange(count))), shape=(network.goods, count))
+    withdrawal = csr_array((sign, (good, np.arange(count))), shape=(network.good_count, count))
     cost = np.where(kind < 2, 1.0, _LAST_RESORT)
     return network.extended(withdrawal, np.zeros(count), most[kind, good], cost)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tatonne.coordinator.network import Network, Point
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Bools, Floats, dot, largest
 from tatonne.protocol.stepping import FREE
 

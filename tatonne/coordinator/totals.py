@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from tatonne.coordinator.listing import Listing
 from tatonne.errors import ProtocolError
+from tatonne.market.listing import Listing
 from tatonne.numerics.arrays import Floats, Ints, sum_by
 from tatonne.protocol.messages import Reply
 from tatonne.protocol.per_unit import Base

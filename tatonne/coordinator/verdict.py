@@ -5,10 +5,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.session import Session
 from tatonne.coordinator.sizes import good_sizes, turnover
 from tatonne.coordinator.totals import Replies
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.numerics.bounds import price_sizes, ranges, regret, violation
 from tatonne.protocol.messages import Confirmation

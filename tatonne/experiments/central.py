@@ -12,19 +12,19 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import diags_array, eye_array, kron
 
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.program import Program
-from tatonne.agents.model.stored import Remote
-from tatonne.agents.participant import Participant
+from tatonne.agents.participant import Agent
 from tatonne.agents.solvers.feeder.feasibility import LORENTZ
 from tatonne.agents.solvers.problem import Problem
-from tatonne.coordinator.grid import Grid
-from tatonne.coordinator.listing import Trait
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.interior.path import FIRST_LIMITS, MORE_LIMITS
-from tatonne.coordinator.terms import State
 from tatonne.experiments.central_security import SecureFlows
 from tatonne.experiments.central_tangents import Tangents
+from tatonne.market.grid import Grid
+from tatonne.market.listing import Trait
+from tatonne.market.market import Market
+from tatonne.market.terms import MarketState
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.program import Program
+from tatonne.modelling.private.stored import Remote
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, largest
 from tatonne.numerics.highs import HAS_SOLUTION
 from tatonne.numerics.sparse import selection
@@ -87,7 +87,7 @@ def _polished(scenario: Scenario, mixed: Central) -> Central:
             whole = integers.step * np.round(x[integers.variable] / integers.step)
             lower[integers.variable] = upper[integers.variable] = whole
         program = replace(program, lower=lower, upper=upper, integers=None)
-        held.append(Private(private.name, private.goods, program))
+        held.append(Private(private.name, private.good_count, program))
     exact = solve_centrally(replace(scenario, private=tuple(held)))
     if exact.status != "converged":
         return mixed
@@ -168,7 +168,7 @@ def program_of(private: Private | Remote) -> Program | None:
         return None
     if isinstance(private.model, Program):
         return private.model
-    return Participant(private).program
+    return Agent(private).program
 
 
 class _Choice:
@@ -237,7 +237,7 @@ class _Choice:
 
 
 def _carried(
-    market: Market, state: State, constraints: list[Any], secure: list[SecureFlows]
+    market: Market, state: MarketState, constraints: list[Any], secure: list[SecureFlows]
 ) -> Any:
     """What the lines, and the market design's free flows, take of each good in this state."""
     grid, locations = market.grid.without(state.lines_out), market.goods.places

@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron, vstack
 
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.security.outages import outage_factors, rating_left
-from tatonne.coordinator.terms import State
+from tatonne.market.market import Market
+from tatonne.market.terms import MarketState
 from tatonne.numerics.arrays import Floats, SparseMatrix
 
 _VIOLATED = 1e-6  # in MW
@@ -20,7 +20,7 @@ class SecureFlows:
     `flow` has each line in service in each period, in units of `base` MWh.
     """
 
-    def __init__(self, market: Market, state: State, flow: Any, base: float) -> None:
+    def __init__(self, market: Market, state: MarketState, flow: Any, base: float) -> None:
         assert market.security
         self.constraints: list[Any] = []
         self.penalty: Any = 0.0

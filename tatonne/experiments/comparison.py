@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tatonne.clearing import clear
-from tatonne.conditions import Setup
-from tatonne.coordinator.forward.method import Play
+from tatonne.coordinator.forward.method import GameOptions
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.errors import InputError, TatonneError, Unfit
 from tatonne.experiments.agreement import agreement
 from tatonne.experiments.central import Central, solve_centrally
 from tatonne.experiments.ignoring_feeders import by_feeders
-from tatonne.report.accounts import accounts
 from tatonne.report.result import Result
+from tatonne.report.settlement import accounts
+from tatonne.run.clearing import clear
+from tatonne.run.conditions import Setup
 from tatonne.scenarios.scenario import Scenario
 
 MEASURES = (
@@ -85,7 +85,9 @@ def _by_settlements(
     if len(methods) > 1 or settings.pop("settlements", None):
         raise InputError("a comparison of settlements takes one method, and has both settlements")
     two = _converged(methods[0], settings | {"settlements": 2}, scenario)
-    spot_only = {k: v for k, v in settings.items() if k not in (*Play.model_fields, "positions")}
+    spot_only = {
+        k: v for k, v in settings.items() if k not in (*GameOptions.model_fields, "positions")
+    }
     one = _converged(methods[0], spot_only | {"settlements": 1}, scenario)
     table = pd.DataFrame({"one": _expectations(scenario, one), "two": _expectations(scenario, two)})
     table = table.assign(change=table["two"] - table["one"])

@@ -7,21 +7,23 @@ import numpy as np
 import pandas as pd
 
 from tatonne.errors import InputError
-from tatonne.numerics.arrays import Floats
+from tatonne.modelling.assets import Demand, Feeder, FeederBus, FeederLine, FeederUnit
+from tatonne.modelling.assets.demand import unserved
+from tatonne.modelling.feeders.tree import Tree, tree_of
+from tatonne.modelling.lines import BASE_MVA
+from tatonne.modelling.states import read_events
+from tatonne.modelling.system import System
+from tatonne.numerics.arrays import Floats, largest
 from tatonne.report.result import Result
-from tatonne.scenarios.assets import Demand, Feeder, FeederBus, FeederLine, FeederUnit
-from tatonne.scenarios.assets.demand import unserved
-from tatonne.scenarios.compile import compile_system
-from tatonne.scenarios.feeders.power_flow import power_flow
-from tatonne.scenarios.feeders.tree import tree_of
-from tatonne.scenarios.scenario import Scenario
-from tatonne.scenarios.states import read_events
-from tatonne.scenarios.system import System
+from tatonne.scenarios.scenario import Scenario, compile_system
 
 _BEYOND = 1e-4  # p.u.: a voltage is outside its limits if it is more than this beyond them
 
 Figures = dict[tuple[str, str], float]
 """By measure and feeder."""
+
+_MOST_SWEEPS = 200
+_SETTLED = 1e-12  # the change of a squared voltage in the last sweep, in per unit
 
 
 def by_feeders(scenario: Scenario, cleared: Callable[[Scenario], Result]) -> pd.DataFrame:
@@ -99,3 +101,29 @@ def _figures(name: str, voltage: Floats, lost: Floats, limits: Floats, weights: 
         ("hours outside voltage limits", name): float(weights[~within.all(axis=1)].sum()),
         ("losses", name): float((weights * lost).sum()),
     }
+
+
+def power_flow(tree: Tree, taken: Floats) -> tuple[Floats, Floats]:
+    """Each bus's voltage and the lines' losses in MW, with a column for each period. `taken` has
+    each bus's MW and MVAr. A period in which the voltage collapses has NaN."""
+    near, far = tree.ratios
+    impedance = tree.impedances[0] + 1j * tree.impedances[1]
+    shunt = (tree.shunts[0] - 1j * tree.shunts[1]) / BASE_MVA
+    squared = np.full(taken.shape[1:], np.clip(1.0, *tree.voltages[:, 0]) ** 2)
+    current = np.zeros(squared[1:].shape)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_SWEEPS):
+            before, power = squared.copy(), (taken[0] + 1j * taken[1]) / BASE_MVA + shunt * squared
+            for k, parent in reversed(list(enumerate(tree.parent))):
+                current[k] = np.abs(power[k + 1]) ** 2 / (far[k] * squared[k + 1])
+                power[k + 1] += impedance[k] * current[k]
+                power[parent] += power[k + 1]
+            for k, parent in enumerate(tree.parent):
+                drop = 2 * (impedance[k].conj() * power[k + 1]).real
+                drop -= np.abs(impedance[k]) ** 2 * current[k]
+                squared[k + 1] = (near[k] * squared[parent] - drop) / far[k]
+            if largest(squared - before) <= _SETTLED:
+                break
+        unless_collapsed = np.where(np.abs(squared - before).max(axis=0) <= _SETTLED, 1.0, np.nan)
+        losses = BASE_MVA * (impedance.real * current).sum(axis=0)
+        return np.sqrt(squared) * unless_collapsed, losses * unless_collapsed

@@ -9,12 +9,12 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 
-from tatonne.conditions import Setup
-from tatonne.coordinator.forward.method import Play
+from tatonne.coordinator.forward.method import GameOptions
 from tatonne.coordinator.methods.commitment.method import CommitmentOptions
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.errors import InputError, suggestion
 from tatonne.report.saved import Plot
+from tatonne.run.conditions import Setup
 from tatonne.scenarios.readers.text import read_text
 
 LOAD_KEYS = (
@@ -33,11 +33,11 @@ _MOST_RUNS = 100_000
 _KEYS = (
     *(*LOAD_KEYS, "label", "observer", "method", "tolerance", "max_rounds", *Setup.model_fields),
     *(option for method in METHODS.values() for option in method.model_fields),
-    *(*Play.model_fields, *CommitmentOptions.model_fields),
+    *(*GameOptions.model_fields, *CommitmentOptions.model_fields),
 )
 
 
-class Plan(BaseModel):
+class SweepPlan(BaseModel):
     """A sweep file. Each `grid` overrides `base`, and has a run for every combination of values."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -61,10 +61,10 @@ class Plan(BaseModel):
         return [{k: v if isinstance(v, list) else [v] for k, v in grid.items()} for grid in grids]
 
 
-def read_plan(path: Path) -> Plan:
+def read_plan(path: Path) -> SweepPlan:
     """Raises an InputError that names the file and the key."""
     try:
-        plan = Plan.model_validate(tomllib.loads(read_text(path)))
+        plan = SweepPlan.model_validate(tomllib.loads(read_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except ValidationError as error:

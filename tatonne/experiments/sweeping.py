@@ -10,20 +10,19 @@ from typing import Any
 
 import pandas as pd
 
-from tatonne.clearing import TranscriptOnly, clear
-from tatonne.conditions import Setup
 from tatonne.errors import InputError, Unfit, file_errors, suggestion
 from tatonne.experiments.auditing.scoring import QUANTITIES, audit
 from tatonne.experiments.central import Central, solve_centrally
 from tatonne.experiments.comparison import MEASURES, measures
-from tatonne.experiments.sweep_plan import LOAD_KEYS, Plan, identity, nested, read_plan
+from tatonne.experiments.sweep_plan import LOAD_KEYS, SweepPlan, identity, nested, read_plan
 from tatonne.protocol.transcript import REVISION
 from tatonne.report import saving
-from tatonne.report.files import JOURNAL, SWEEP, claim
-from tatonne.report.lock import locked
+from tatonne.report.files import JOURNAL, SWEEP, claim, locked
 from tatonne.report.plots import write_plots
 from tatonne.report.saved import read_journal
-from tatonne.runtime.tasks import map_unordered
+from tatonne.run.clearing import TranscriptOnly, clear
+from tatonne.run.conditions import Setup
+from tatonne.runtime.launch import map_unordered
 from tatonne.scenarios.catalogue import load
 from tatonne.scenarios.scenario import Scenario
 
@@ -68,7 +67,7 @@ def sweep(
     return table
 
 
-def _check(path: Path, plan: Plan, columns: list[str], folder: str) -> Fingerprints:
+def _check(path: Path, plan: SweepPlan, columns: list[str], folder: str) -> Fingerprints:
     """Find what faults can be found before the first run, and give the scenarios' fingerprints."""
     fingerprints = {}
     for plot in plan.plot:

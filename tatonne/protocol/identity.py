@@ -14,7 +14,7 @@ from typing import Any
 
 from tatonne.errors import InputError, file_errors
 from tatonne.protocol.files import write_secret
-from tatonne.protocol.roster import Entry, Roster
+from tatonne.protocol.roster import Roster, RosterEntry
 
 FILE_NAME = "identity.pem"
 
@@ -49,9 +49,9 @@ class Identity:
             write_secret(folder / FILE_NAME, _new_identity())
         return cls(folder)
 
-    def entry(self, name: str) -> Entry:
+    def entry(self, name: str) -> RosterEntry:
         """Its entry for a roster."""
-        return Entry(name, base64.b64encode(self.certificate).decode())
+        return RosterEntry(name, base64.b64encode(self.certificate).decode())
 
     def name_in(self, roster: Roster) -> str:
         """Whose it is. Raises an InputError if the roster does not pin it."""

@@ -19,7 +19,7 @@ FILE_NAME = "roster.toml"
 
 
 @dataclass(frozen=True)
-class Entry(Record):
+class RosterEntry(Record):
     """One party. Each entry has its own version, so that entries can be pasted together.
 
     A company with tables of its own also states its listing here, which nobody else could know.
@@ -55,7 +55,7 @@ class Entry(Record):
 
 
 def runs_of(goods: Ints) -> tuple[tuple[int, int], ...]:
-    """The reverse of `Entry.traded`."""
+    """The reverse of `RosterEntry.traded`."""
     runs = np.split(goods, np.flatnonzero(np.diff(goods) != 1) + 1)
     return tuple((int(run[0]), int(run[-1])) for run in runs if len(run))
 
@@ -70,7 +70,7 @@ class Roster:
                 f"{self.path}: No such file; make one with `tatonne split --identities`, or from "
                 "the entries that `tatonne enrol` writes"
             )
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, RosterEntry] = {}
         self._names: dict[bytes, str] = {}
         for number, fields in enumerate(self._parties(), start=1):
             try:
@@ -100,9 +100,9 @@ class Roster:
 
     def _add(self, fields: Any) -> None:
         version = fields.get("format_version") if isinstance(fields, dict) else None
-        if isinstance(version, int) and version > Entry.format_version:
+        if isinstance(version, int) and version > RosterEntry.format_version:
             raise ValueError(f"has format_version {version}; upgrade Tatonne")
-        entry = build(Entry, fields)
+        entry = build(RosterEntry, fields)
         try:
             certificate = entry.der
         except ValueError:

@@ -37,7 +37,7 @@ _CODINGS: dict[str, tuple[Any, Any]] = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class SlotLayout:
     """The slots of one kind of reply: scalars, the two sizes, per-good fields, the sensitivity."""
 
     kind: str

@@ -53,7 +53,7 @@ class Header(Record):
 
 
 @dataclass(frozen=True)
-class Entry:
+class TranscriptEntry:
     """One message between the coordinator and the participant with this number."""
 
     participant: int
@@ -97,7 +97,7 @@ class Transcript:
             cause = "is not a transcript, or is cut off within its header"
             raise InputError(f"{self.path}: {cause}") from None
 
-    def __iter__(self) -> Iterator[Entry]:
+    def __iter__(self) -> Iterator[TranscriptEntry]:
         return (entry for entry, _ in self.entries())
 
     def whole_rounds(self) -> Iterator[tuple[list[bytes], list[bytes], int]]:
@@ -114,18 +114,18 @@ class Transcript:
                 yield *sides, end
                 sides = ([b""] * count, [b""] * count)
 
-    def entries(self) -> Iterator[tuple[Entry, int]]:
+    def entries(self) -> Iterator[tuple[TranscriptEntry, int]]:
         """Each with the place in the file at which it ends."""
         values = self._values()
         next(values)
         for number, (value, end) in enumerate(values, start=1):
             match value:
                 case [int(k), bool(), bool(), bytes()] if 0 <= k < len(self.header.goods):
-                    yield Entry(*value), end
+                    yield TranscriptEntry(*value), end
                 case _:
                     raise InputError(f"{self.path}: entry {number} is damaged")
 
-    def message(self, entry: Entry) -> Message:
+    def message(self, entry: TranscriptEntry) -> Message:
         """Decode an entry that is not withheld. Raises ProtocolError if the run refused it."""
         name = self.header.participants[entry.participant]
         sender = name if entry.is_reply else COORDINATOR

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.totals import Replies
 from tatonne.coordinator.verdict import Status
+from tatonne.market.market import Market
 from tatonne.protocol.messages import Disclosure
 from tatonne.report import forwards, tables
-from tatonne.report.commitment import commitment_results
-from tatonne.report.curves import off_curve
 from tatonne.report.disclosed import series, units
 from tatonne.report.feeders import feeder_tables, not_tight
 from tatonne.report.flows import flows
@@ -23,8 +21,9 @@ from tatonne.report.limits import binding_limits, overload_penalty, price_compon
 from tatonne.report.own_columns import with_own_columns
 from tatonne.report.products import product_tables
 from tatonne.report.result import Disclosed
+from tatonne.report.schedule import commitment_results
 from tatonne.report.settlement import participants, settlement
-from tatonne.report.waste import burning_notes, lost_load, shedding_notes
+from tatonne.report.waste import burning_notes, lost_load, off_curve, shedding_notes
 
 
 def findings(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from tatonne.coordinator.market import Market
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol.messages import Disclosure
 from tatonne.report.own_columns import Described, joined

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, diags_array
 
-from tatonne.coordinator.listing import Listing, Trait
-from tatonne.coordinator.market import Market
+from tatonne.market.listing import Listing, Trait
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Ints
 from tatonne.report.tables import places
 

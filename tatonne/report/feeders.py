@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tatonne.coordinator.market import Market
+from tatonne.market.market import Market
 from tatonne.protocol.messages import Disclosure
 from tatonne.text import first_few
 

@@ -1,18 +1,23 @@
 """The files in a folder of results, and which of them may be replaced."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from filelock import FileLock, Timeout
 
 from tatonne.errors import InputError, file_errors
+from tatonne.protocol.files import remove_partial_files
 from tatonne.text import for_spreadsheet
 
 FORMAT_VERSION = 1
 RESULT, AUDIT, COMPARISON, SWEEP = "result.json", "audit.json", "comparison.json", "sweep.json"
 JOURNAL, PAGE = "runs.jsonl", "report.html"
 PAGE_START = "<!doctype html>\n<!-- A Tatonne report. `tatonne report` replaces this file. -->"
+
+LOCK_FILE = ".tatonne.lock"
 
 
 def make_folder(folder: Path) -> None:
@@ -86,3 +91,30 @@ def _starts_with(path: Path, start: str) -> bool:
             return start.encode().startswith(file.read(len(start)))
     except OSError:
         return False
+
+
+@contextmanager
+def locked(folder: Path | None) -> Iterator[None]:
+    """Make the folder, and refuse other writers meanwhile. Without a folder, do nothing.
+
+    The operating system holds the lock, and frees it when the process ends in any way. The file
+    alone locks nothing. It stays, since removing it could let two writers lock two files.
+    """
+    if folder is None:
+        yield
+        return
+    make_folder(folder)
+    lock = FileLock(folder.resolve() / LOCK_FILE, timeout=0)
+    with file_errors(folder):
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{folder}: another run is writing there; wait for it, or use another folder"
+            ) from None
+    try:
+        with file_errors(folder):
+            remove_partial_files(folder)
+        yield
+    finally:
+        lock.release()

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tatonne.coordinator.goods import Product
-from tatonne.coordinator.grid import Grid
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.market import Market
-from tatonne.coordinator.terms import Links
+from tatonne.market.goods import Product
+from tatonne.market.grid import Grid
+from tatonne.market.market import Market
+from tatonne.market.terms import Links
 from tatonne.numerics.arrays import Bools, Floats, Ints, largest, no_indices
 from tatonne.protocol.messages import Disclosure
 from tatonne.protocol.stepping import FREE

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.market import Market
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats
 
 

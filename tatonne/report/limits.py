@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from tatonne.coordinator.goods import Product
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.market import Market
+from tatonne.market.goods import Product
+from tatonne.market.market import Market
 from tatonne.numerics.sparse import islands
 from tatonne.report.flows import has_a_price, is_full, is_idle
 from tatonne.report.tables import places

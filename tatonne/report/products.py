@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tatonne.coordinator.goods import Product
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.market import Market
+from tatonne.market.goods import Product
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Bools, Floats, Ints, no_indices, sum_by
 from tatonne.protocol.messages import Disclosure
 from tatonne.report.tables import places, trades

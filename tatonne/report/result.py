@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from tatonne import notebook
 from tatonne.errors import file_errors
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import transcript
-from tatonne.report import commitment, feeders, limits, products
+from tatonne.report import feeders, limits, products, schedule
 from tatonne.report.disclosed import SERIES_COLUMNS
 from tatonne.report.files import (
     FORMAT_VERSION,
@@ -20,13 +19,14 @@ from tatonne.report.files import (
     has_columns,
     is_cut_short,
     is_record,
+    locked,
     rows,
 )
-from tatonne.report.lock import locked
 from tatonne.report.saving import save
 from tatonne.report.tables import PERIOD_COLUMNS, PRICE_HISTORY_COLUMNS
 from tatonne.report.wide import Wide
 from tatonne.report.wording import reason, thinning, totals
+from tatonne.text import notebook_summary
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class Result:
         facts["tables (rows)"] = ", ".join(f"{name} ({n:,})" for name, n in sizes.items() if n)
         facts["by time"] = ".wide.prices, .wide.dispatch and others" if len(price) else ""
         facts["left out"] = thinning(self.price_history_stride)
-        return notebook.summary(
+        return notebook_summary(
             self.status, self.scenario, reason(self.status, self.message), facts
         )
 
@@ -164,7 +164,7 @@ _SAVED_IF_FILLED = {
     **products.COLUMNS,
     **limits.COLUMNS,
     **feeders.COLUMNS,
-    **commitment.COLUMNS,
+    **schedule.COLUMNS,
 }
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tatonne.coordinator.goods import Product
 from tatonne.coordinator.loop import Outcome, Progress
-from tatonne.coordinator.market import Market
+from tatonne.market.goods import Product
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats, Ints, no_indices
 from tatonne.report.own_columns import joined
 

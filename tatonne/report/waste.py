@@ -3,6 +3,7 @@
 Both are known only from the disclosures.
 """
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.market import Market
+from tatonne.market.listing import Trait
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Bools, Floats, largest
 from tatonne.protocol.messages import Disclosure
 from tatonne.report.disclosed import leg_flows
@@ -25,6 +26,8 @@ LOST_LOAD = "lost load"  # the carrier of the units that stand for shed load
 _SHED = 1e-5  # of a load: to shed less is a method's numerical error
 _BURNT = 1e-4  # of a unit's size: to burn or gain less is a method's numerical error
 _NEAR_VALUE = 1e-4  # relative: a price this close to the value of lost load has reached it
+
+_MOST_SHOWN = 5
 
 
 def lost_load(market: Market, disclosures: Disclosures) -> dict[str, Any] | None:
@@ -179,3 +182,23 @@ def _legs(
 def _energy(market: Market, power: Floats) -> float:
     """The expected energy of a rate that is given by state and period."""
     return float(market.probabilities @ power @ market.hours)
+
+
+def off_curve(market: Market, disclosures: Sequence[Disclosure | None]) -> str:
+    """A note that names such converters, also logged as a warning. Empty if there are none."""
+    places = []
+    for told in disclosures:
+        if told and told.off_curve is not None:
+            shape = (len(market.states), len(told.unit), len(market.periods))
+            for state, unit, period in zip(*np.unravel_index(told.off_curve, shape), strict=True):
+                when = f" of state {market.states[state].name}" if len(market.states) > 1 else ""
+                places.append(f"{told.unit[unit]} in period {market.periods[period]}{when}")
+    if not places:
+        return ""
+    more = f" and {len(places) - _MOST_SHOWN:,} more" if len(places) > _MOST_SHOWN else ""
+    note = (
+        f"the dispatch of {', '.join(places[:_MOST_SHOWN])}{more} is not physically possible: it "
+        "is off the output curve, which an owner keeps to only while the output is worth something"
+    )
+    logging.getLogger("tatonne").warning("%s", note)
+    return note

@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-
-if TYPE_CHECKING:
-    from tatonne.report.result import Result
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,7 +17,8 @@ class Wide:
     to the rows. What a long table has no row for, such as a line that is out, is NaN.
     """
 
-    _result: "Result"
+    _result: Any
+    """The `Result`, whose module imports this one."""
 
     def __repr__(self) -> str:
         names = (name for name, value in vars(Wide).items() if isinstance(value, property))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tatonne.coordinator.unit_labels import is_electric
+from tatonne.market.unit_labels import is_electric
 
 
 def totals(

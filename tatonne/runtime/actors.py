@@ -13,13 +13,12 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
-from tatonne.agents.model.stored import Remote
 from tatonne.errors import InputError, ProtocolError
+from tatonne.modelling.private.stored import Remote
 from tatonne.protocol.codec import build, pack, unpack
-from tatonne.runtime.base import Round
+from tatonne.runtime.base import Notes, Round
 from tatonne.runtime.cluster import require_sites, wait_for_site
 from tatonne.runtime.host import Host, LaunchSpec
-from tatonne.runtime.notes import Notes
 
 _MOST_RESTARTS = 3  # of one actor in one round
 _LEAST_START = 120.0  # seconds: many actors that start at once are slow

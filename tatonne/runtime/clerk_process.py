@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from multiprocessing.connection import Connection
 
-PROGRAM = ("-m", "tatonne.clerks")
+PROGRAM = ("-m", "tatonne.privacy.clerks")
 """What Python runs in it."""
 
 

@@ -8,9 +8,8 @@ from typing import Any, Protocol
 from tatonne.errors import ProtocolError
 from tatonne.protocol.codec import decode, pack, peek, unpack
 from tatonne.protocol.messages import CLERKS, Failure
-from tatonne.runtime.base import REMEMBERED_BY_CLERKS, Round
+from tatonne.runtime.base import REMEMBERED_BY_CLERKS, Notes, Round
 from tatonne.runtime.clerk_process import ClerkProcess
-from tatonne.runtime.notes import Notes
 
 _LEAST_START = 120.0  # seconds allowed for the clerks to start, however short the timeout
 _DEATH_SECONDS = 1.0  # after one clerk fails, the wait for a sign that another has died
@@ -151,7 +150,7 @@ class _Actors:
 
 class _ClerkActor:
     def __init__(self) -> None:
-        from tatonne.clerks.clerk import Clerk
+        from tatonne.privacy.clerks.clerk import Clerk
 
         self._clerk = Clerk()
 

@@ -10,15 +10,15 @@ from importlib.metadata import version
 from typing import Any
 
 from tatonne.agents.endpoint import Endpoint, Handler
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.roles import InProcess
-from tatonne.agents.model.stored import Remote
-from tatonne.errors import InputError
+from tatonne.errors import InputError, ProtocolError
 from tatonne.memory import progress
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.roles import InProcess
+from tatonne.modelling.private.stored import Remote
+from tatonne.privacy.layers import Layers
 from tatonne.protocol.codec import build, pack, unpack
 from tatonne.protocol.fields import Blob, Record
-from tatonne.runtime.layers.stack import Layers
-from tatonne.runtime.notes import Notes, write_error
+from tatonne.runtime.base import Notes, Round, write_error
 
 
 @dataclass(frozen=True)
@@ -108,3 +108,30 @@ class Host:
         for batch in unpack(batches):
             digest.update(self.answer_batch(batch))
         return digest.digest()
+
+
+class InlineRuntime:
+    """A runtime that starts no processes, and gives the same numbers as Ray."""
+
+    def __init__(self, specs: Sequence[LaunchSpec]) -> None:
+        self._host, self._names = Host(), [spec.private.name for spec in specs]
+        # As on Ray, each gets a checked copy of its private part, if it can be copied.
+        self._host.run([s if s.in_process else build(LaunchSpec, unpack(pack(s))) for s in specs])
+        self.locations = [self._host.about()[1:]] * len(specs)
+
+    def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
+        return self._host.answer(announcements)
+
+    def restore(self, rounds: Sequence[Round]) -> None:
+        for announcements, replies in rounds:
+            for name, now, before in zip(
+                self._names, self.carry(announcements), replies, strict=True
+            ):
+                if now != before:
+                    raise ProtocolError(f"{name} does not answer as it did before")
+
+    def notes(self) -> Sequence[Notes]:
+        return [build(Notes, each) for each in unpack(self._host.notes())]
+
+    def close(self) -> None:
+        """There is nothing to end."""

@@ -1,19 +1,18 @@
 """Chooses and starts a runtime."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from numbers import Integral
+from typing import Any
 
-from tatonne.coordinator.support import CONVEX, Condition, Feature, Support
-from tatonne.errors import InputError
+from tatonne.errors import InputError, TatonneError
+from tatonne.market.support import CONVEX, Condition, Feature, Support
 from tatonne.runtime.actors import RayRuntime
-from tatonne.runtime.base import Runtime, check_timeout
+from tatonne.runtime.base import MixedRuntime, Runtime, check_timeout
 from tatonne.runtime.clerks import Clerks
 from tatonne.runtime.cluster import connect
-from tatonne.runtime.host import LaunchSpec
-from tatonne.runtime.inline import InlineRuntime
+from tatonne.runtime.host import InlineRuntime, LaunchSpec
 from tatonne.runtime.local_ray import ensure_ray
-from tatonne.runtime.mixed import MixedRuntime
 
 _MOST_ACTORS = 64  # unless asked: each takes some 60 MiB and half a second to start
 _SHARED_ACTORS = 16  # the default where there are more participants than that
@@ -92,3 +91,25 @@ def _on_ray(
         )
     _join_ray(address)
     return RayRuntime(specs, min(actors or len(specs), len(specs)), timeout, at_sites=bool(address))
+
+
+def map_unordered(work: Callable[[str], str], jobs: Sequence[str], runtime: str) -> Iterator[str]:
+    """Each job's result, as soon as it is ready. Workers are reused from job to job."""
+    check_runtime(runtime)
+    if runtime == "inline" or not jobs:
+        yield from map(work, jobs)
+        return
+    ensure_ray()
+    import ray
+
+    task: Any = ray.remote(work)
+    pending = [task.remote(job) for job in jobs]
+    try:
+        while pending:
+            ready, pending = ray.wait(pending)
+            yield ray.get(ready[0])
+    except ray.exceptions.RayError as error:
+        raise TatonneError(f"a job failed: {str(error).strip().splitlines()[-1]}") from error
+    finally:
+        for call in pending:
+            ray.cancel(call)

@@ -12,17 +12,16 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from tatonne.errors import InputError
+from tatonne.modelling.schema.base import LARGEST
+from tatonne.modelling.system import System
 from tatonne.protocol import roster
-from tatonne.scenarios.compile import compile_system
 from tatonne.scenarios.fingerprint import fingerprint
 from tatonne.scenarios.own_tables import PublicTables
 from tatonne.scenarios.published import MARKET_FILE
-from tatonne.scenarios.readers.builtin import BUILT_IN
+from tatonne.scenarios.readers.builtin import BUILT_IN, pool
 from tatonne.scenarios.readers.builtin.feeder_day import feeder_day
 from tatonne.scenarios.readers.builtin.gas import random_network
-from tatonne.scenarios.readers.builtin.pool import pool
-from tatonne.scenarios.readers.cases import case_system
-from tatonne.scenarios.readers.cases.sources import find_case
+from tatonne.scenarios.readers.cases import case_system, find_case
 from tatonne.scenarios.readers.feeders import read_feeder
 from tatonne.scenarios.readers.folder import read_folder, read_frames, read_workbook
 from tatonne.scenarios.readers.formats import explaining_format
@@ -36,10 +35,8 @@ from tatonne.scenarios.readers.owners import (
 )
 from tatonne.scenarios.readers.pglib_uc import instance_files, is_instance, read_instance
 from tatonne.scenarios.readers.tables.workbook import WORKBOOK_SUFFIXES
-from tatonne.scenarios.scenario import Scenario
-from tatonne.scenarios.schema.base import LARGEST
+from tatonne.scenarios.scenario import Scenario, compile_system
 from tatonne.scenarios.split import read_public
-from tatonne.scenarios.system import System
 
 _POOL = re.compile(r"pool-(\d{1,9})")
 _FEEDERS = re.compile(r"feeders-(\d{1,9})")

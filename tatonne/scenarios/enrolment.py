@@ -4,8 +4,8 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from tatonne.agents.model import stored
 from tatonne.errors import InputError, file_errors
+from tatonne.modelling.private import stored
 from tatonne.protocol import roster
 from tatonne.protocol.codec import COORDINATOR
 from tatonne.protocol.files import write_files
@@ -17,7 +17,7 @@ from tatonne.scenarios.published import MARKET_FILE, PUBLIC_FOLDER
 ENTRY_FILE = "entry.toml"
 
 
-def enrol(folder: Path, name: str | None, public: Path | None) -> roster.Entry:
+def enrol(folder: Path, name: str | None, public: Path | None) -> roster.RosterEntry:
     """Give a folder a key unless it has one, and write its entry for the roster there."""
     is_split = (folder / stored.FILE_NAME).exists()
     if is_split:

@@ -10,17 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from tatonne.agents.own.custom import unwritable
 from tatonne.errors import InputError, file_errors
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import ASSETS, Generator, Plant
+from tatonne.modelling.private.own import unwritable
+from tatonne.modelling.schema.base import PROFILE, varying
+from tatonne.modelling.system import SETTINGS_FILE, TABLES, System
 from tatonne.plugins import locate
 from tatonne.protocol.files import write_files
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import ASSETS, Generator, Plant
 from tatonne.scenarios.fingerprint import modules_of
 from tatonne.scenarios.readers.tables.own_columns import accepted_label
 from tatonne.scenarios.readers.tables.profiles import fits_wide
-from tatonne.scenarios.schema.base import PROFILE, varying
-from tatonne.scenarios.system import SETTINGS_FILE, TABLES, System
 
 
 def tables_of(system: System) -> dict[str, Any]:

@@ -19,8 +19,9 @@ from pathlib import Path
 from typing import Any
 
 from tatonne.errors import file_errors
+from tatonne.modelling.assets import Feeder
+from tatonne.modelling.system import SETTINGS_FILE, TABLES
 from tatonne.plugins import locate
-from tatonne.scenarios.assets import Feeder
 from tatonne.scenarios.published import MARKET_FILE
 from tatonne.scenarios.readers.matpower import case_names
 from tatonne.scenarios.readers.matpower.named import case_file
@@ -32,7 +33,6 @@ from tatonne.scenarios.readers.workbook import (
     sheet_name,
     sheet_settings,
 )
-from tatonne.scenarios.system import SETTINGS_FILE, TABLES
 
 Contents = Iterator[tuple[str, bytes]]
 """Each part of a source: its role there, which is never a path, and its content."""

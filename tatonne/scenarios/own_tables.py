@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.program import Program
-from tatonne.agents.model.stored import Remote
-from tatonne.coordinator.listing import Listing, Trait
-from tatonne.coordinator.market import Market
 from tatonne.errors import InputError, suggestion
+from tatonne.market.listing import Listing, Trait
+from tatonne.market.market import Market
+from tatonne.modelling import schema as s
+from tatonne.modelling.compile import compile_parts, with_listings
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.program import Program
+from tatonne.modelling.private.stored import Remote
+from tatonne.modelling.products import PRODUCTS
 from tatonne.protocol.codec import pack
-from tatonne.protocol.roster import Entry, Roster, runs_of
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.compile import compile_parts, with_listings
-from tatonne.scenarios.products import PRODUCTS
+from tatonne.protocol.roster import Roster, RosterEntry, runs_of
 from tatonne.scenarios.published import Published, refuse_reserved_names
 from tatonne.scenarios.readers.folder import read_folder
 from tatonne.scenarios.scenario import Scenario
@@ -56,7 +56,7 @@ class PublicTables:
         name = self._system.name
         return Published(name, self._digest, market.goods, market.periods, chances, listings)
 
-    def company(self, own: Path, entry: Entry) -> tuple[Entry, Private, bool]:
+    def company(self, own: Path, entry: RosterEntry) -> tuple[RosterEntry, Private, bool]:
         """From a company's folder: its entry with its listing, its private part, and whether it has
         market power."""
         system, name = read_folder(self._folder, own, is_whole=False), entry.name
@@ -118,7 +118,7 @@ class PublicTables:
         roster.require(names)
         return [self._listing(roster, roster.entries[name]) for name in names]
 
-    def _listing(self, roster: Roster, entry: Entry) -> Listing:
+    def _listing(self, roster: Roster, entry: RosterEntry) -> Listing:
         goods, nodes = len(self._market.goods), len(self._market.nodes)
         ends = np.array(entry.goods, int).reshape(-1, 2)
         in_order = (ends[:, 0] <= ends[:, 1]).all() and (ends < goods).all()

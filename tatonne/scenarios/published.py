@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from tatonne.coordinator.goods import Goods
-from tatonne.coordinator.listing import Listing
 from tatonne.errors import InputError, file_errors
+from tatonne.market.goods import Goods
+from tatonne.market.listing import Listing
 from tatonne.protocol.codec import COORDINATOR, build, unpack
 from tatonne.protocol.messages import CLERKS
 

@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from tatonne import notebook
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.program import Program
-from tatonne.agents.model.stored import Remote
-from tatonne.coordinator.market import Market
-from tatonne.coordinator.terms import Forward
 from tatonne.errors import InputError, suggestion
-from tatonne.scenarios.system import System
-from tatonne.text import first_few
+from tatonne.market.market import Market
+from tatonne.market.terms import ForwardSale
+from tatonne.modelling import schema as s
+from tatonne.modelling.compile import compile_parts, with_listings
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.program import Program
+from tatonne.modelling.private.stored import Remote
+from tatonne.modelling.system import System
+from tatonne.text import first_few, notebook_summary
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +56,7 @@ class Scenario:
             facts["to read or edit"] = ".tables() gives pandas frames, and from_tables takes them"
         else:
             facts["tables"] = "It is split, so its private tables are with their owners."
-        return notebook.summary("Scenario", self.name, size, facts)
+        return notebook_summary("Scenario", self.name, size, facts)
 
     def tables(self) -> dict[str, Any]:
         """The keywords of `from_tables` that give this market: its settings, `kind` among them, and
@@ -76,7 +77,7 @@ class Scenario:
         object.__setattr__(marked, "fingerprint", fingerprint)
         return marked
 
-    def with_forwards(self, forwards: Sequence[Forward]) -> "Scenario":
+    def with_forwards(self, forwards: Sequence[ForwardSale]) -> "Scenario":
         """This scenario with other terms for the same firms' forward sales."""
         private = list(self.private)
         for new, old in zip(forwards, self.market.forwards, strict=True):
@@ -96,3 +97,14 @@ class Scenario:
                 raise InputError(f"{name!r} does not sell forward{suggestion(name, forwards)}")
             forwards[name] = forwards[name].given(position)
         return self.with_forwards(list(forwards.values()))
+
+
+def compile_system(system: System) -> Scenario:
+    """The public market and each private part. Raises an InputError for faults that show only in
+    the whole market, such as a supplier that reaches no demand."""
+    if not (system.rows(s.Participant) or system.custom):
+        raise InputError(f"{system.source}: has no participants")
+    market, companies = compile_parts(system)
+    listings, private = zip(*companies, strict=True)
+    market = with_listings(system, market, listings)
+    return Scenario(system.name, market, private, system=system).with_forwards(market.forwards)

@@ -11,22 +11,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from tatonne.agents.model import stored
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.roles import Custom, InProcess
-from tatonne.agents.own.custom import unwritable
-from tatonne.coordinator.market import Market
 from tatonne.errors import InputError, file_errors, suggestion
+from tatonne.market.market import Market
+from tatonne.modelling.private import stored
+from tatonne.modelling.private.own import unwritable
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.roles import Custom, InProcess
 from tatonne.plugins import locate
 from tatonne.protocol.codec import pack, unpack
 from tatonne.protocol.fields import Record
 from tatonne.protocol.files import read_record, write_secret
 from tatonne.protocol.messages import CLERKS
-from tatonne.scenarios.designs.split_version_1 import PublicVersion1
 from tatonne.scenarios.enrolment import write_identities
 from tatonne.scenarios.published import MARKET_FILE, refuse_reserved_names
 from tatonne.scenarios.readers.tables import read_table
 from tatonne.scenarios.scenario import Scenario
+from tatonne.scenarios.split_version_1 import PublicVersion1
 from tatonne.text import for_spreadsheet
 
 SITES_FILE = "sites.csv"

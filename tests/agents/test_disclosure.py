@@ -8,10 +8,10 @@ from support import clear
 from test_own import market_with
 
 import tatonne
+from tatonne.modelling.builder import Builder
+from tatonne.modelling.misreport import Misreport
 from tatonne.protocol import messages as m
 from tatonne.protocol.transcript import Transcript
-from tatonne.scenarios.builder import Builder
-from tatonne.scenarios.misreport import Misreport
 
 HOURS = 2.0
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import tatonne
-from tatonne.agents.model.roles import Shipping, Stepping, Topology
-from tatonne.agents.participant import Participant
+from tatonne.agents.participant import Agent
 from tatonne.agents.responders.base import handler_for
+from tatonne.modelling.private.roles import Shipping, Stepping, Topology
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import pack
 
@@ -20,7 +20,7 @@ def test_every_announcement_has_a_handler():
     roles = [object.__new__(role) for role in (Shipping, Topology, Stepping)]
     kinds = m.Announcement.__subclasses__()
     unhandled = {kind for kind in kinds if not any(handler_for(kind, role) for role in roles)}
-    for_layers, for_clerks = {m.AskKey, m.Roster, m.Seal}, {m.Brief, m.Decide, m.Judge}
+    for_layers, for_clerks = {m.AskKey, m.KeyRoster, m.Seal}, {m.Brief, m.Decide, m.Judge}
     assert unhandled == {m.Rebase, m.Commit} | for_layers | for_clerks
 
 
@@ -29,7 +29,7 @@ def test_every_announcement_has_a_handler():
     [(m.Step(PRICE, 1.0, 0.1), "Step"), (m.Begin(), "Begin"), (m.AskKey("run"), "AskKey")],
 )
 def test_a_question_out_of_turn_or_for_another_role_fails(asked, kind):
-    reply = Participant(tatonne.load("case9").private[0]).answer(asked)
+    reply = Agent(tatonne.load("case9").private[0]).answer(asked)
     assert reply == m.Failure(f"cannot answer {kind} now")
 
 
@@ -37,7 +37,7 @@ def test_a_simple_participant_never_loads_scipy():
     script = """if True:
         import sys
         import numpy as np
-        from tatonne.agents.model.private import Private
+        from tatonne.modelling.private.private import Private
         from tatonne.agents.participant import Participant
         from tatonne.protocol import messages as m
         from tatonne.protocol.codec import build, unpack

@@ -5,7 +5,7 @@ import pytest
 from support import DATA
 
 import tatonne
-from tatonne.agents.model.stored import FILE_NAME, read_stored
+from tatonne.modelling.private.stored import FILE_NAME, read_stored
 from tatonne.protocol.codec import pack, unpack
 
 FORMATS = DATA / "formats"

@@ -5,10 +5,10 @@ import runpy
 import sys
 from pathlib import Path
 
-from tatonne.clerks.arithmetic import Arithmetic
-from tatonne.clerks.links import Links
+from tatonne.privacy.clerks.arithmetic import Arithmetic
+from tatonne.privacy.clerks.links import ClerkLinks
 
-folder, connect = Path(sys.argv.pop(1)), Links.connect
+folder, connect = Path(sys.argv.pop(1)), ClerkLinks.connect
 
 
 def connect_and_record(links, peers):
@@ -35,5 +35,5 @@ def connect_and_record(links, peers):
     links.mpc.output = recorded
 
 
-Links.connect = connect_and_record
-runpy.run_module("tatonne.clerks", run_name="__main__")
+ClerkLinks.connect = connect_and_record
+runpy.run_module("tatonne.privacy.clerks", run_name="__main__")

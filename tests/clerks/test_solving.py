@@ -5,8 +5,8 @@ import asyncio
 import numpy as np
 import pytest
 
-from tatonne.clerks.arithmetic import BITS, POINT
-from tatonne.clerks.solving import elimination_order, solve
+from tatonne.privacy.clerks.arithmetic import BITS, POINT
+from tatonne.privacy.clerks.solving import elimination_order, solve
 from tatonne.protocol.shares import PRIME, fixed, floats
 
 

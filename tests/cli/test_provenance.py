@@ -12,10 +12,10 @@ from runtime.test_failures import figures, interrupt
 from support import DATA, SMALL_CASES, clear, prices
 
 import tatonne
-from tatonne.clearing import TranscriptOnly
-from tatonne.coordinator.support import DESIGNS, Feature
+from tatonne.market.support import DESIGNS, Feature
 from tatonne.protocol.codec import pack
 from tatonne.protocol.transcript import FILE_NAME, Transcript
+from tatonne.run.clearing import TranscriptOnly
 from tatonne.scenarios.split import write_split
 
 FORMATS = DATA / "formats"

@@ -8,9 +8,9 @@ import pytest
 from support import DATA, clear, tiny_case
 
 import tatonne
-from tatonne.conditions import Setup
-from tatonne.coordinator.forward.method import Play
+from tatonne.coordinator.forward.method import GameOptions
 from tatonne.coordinator.methods.registry import METHODS
+from tatonne.run.conditions import Setup
 
 TWO_SETTLEMENTS = DATA / "formats" / "scenario-2-two-settlements"
 CASE = tiny_case([0, 90], [(1, 0, 500, 10, 0.1), (2, 0, 500, 12, 0.25)], [(1, 2, 0.2, 70)])
@@ -104,6 +104,8 @@ def test_an_own_method_gets_just_the_keywords_that_were_given():
 
 def test_clear_names_and_describes_its_keywords():
     named = set(inspect.signature(tatonne.clear).parameters)
-    options = {name for kind in (Setup, Play, *METHODS.values()) for name in kind.model_fields}
+    options = {
+        name for kind in (Setup, GameOptions, *METHODS.values()) for name in kind.model_fields
+    }
     assert options <= named
     assert [name for name in named if f"{name}: " not in tatonne.clear.__doc__] == []

@@ -6,8 +6,8 @@ from scipy.sparse import csr_array
 
 import tatonne
 from tatonne.coordinator.linearised import LinearisedMarket
-from tatonne.coordinator.listing import Listing
 from tatonne.coordinator.totals import Replies
+from tatonne.market.listing import Listing
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.sensitivity import Dense, Diagonal, Implicit, Sparse
 

@@ -14,12 +14,12 @@ from tatonne.coordinator.methods.commitment.method import UnitCommitment
 from tatonne.coordinator.methods.interior.method import FORMULATIONS
 from tatonne.coordinator.methods.own import OwnMethod
 from tatonne.coordinator.methods.registry import METHODS
-from tatonne.coordinator.support import DEFENCES, DESIGNS, Condition, Feature, features_of
 from tatonne.experiments.agreement import agreement
 from tatonne.experiments.central import solve_centrally
+from tatonne.market.support import DEFENCES, DESIGNS, Condition, Feature, features_of
+from tatonne.modelling.designs import DESIGNS as KINDS
 from tatonne.report.settlement import revenues
 from tatonne.runtime.launch import RUNTIMES
-from tatonne.scenarios.designs import DESIGNS as KINDS
 from tatonne.scenarios.split import write_split
 
 F = Feature

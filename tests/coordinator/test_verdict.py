@@ -6,9 +6,9 @@ from support import clear, tiny_case
 
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.registry import METHODS
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate
-from tatonne.coordinator.support import QUADRATIC, Support
+from tatonne.market.network import Point
+from tatonne.market.support import QUADRATIC, Support
 from tatonne.protocol import messages as m
 
 

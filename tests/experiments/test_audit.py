@@ -14,12 +14,12 @@ import pytest
 from support import DATA, clear, storage_market, tables
 
 import tatonne
-from tatonne.clearing import TranscriptOnly
 from tatonne.experiments.auditing.scoring import QUANTITIES, _shares
 from tatonne.experiments.auditing.view import read_rounds
 from tatonne.experiments.central import _carried
 from tatonne.protocol import messages as m
 from tatonne.protocol.transcript import FILE_NAME, Transcript
+from tatonne.run.clearing import TranscriptOnly
 from tatonne.scenarios.readers.matpower import columns as c
 
 

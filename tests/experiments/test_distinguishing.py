@@ -11,7 +11,7 @@ import tatonne
 from tatonne.experiments.central import solve_centrally
 from tatonne.experiments.distinguishing import game, sealed_view
 from tatonne.experiments.distinguishing.classifier import area, classify, interval
-from tatonne.experiments.distinguishing.open_view import observe_open
+from tatonne.experiments.distinguishing.observation import observe_open
 from tatonne.experiments.distinguishing.rivals import rivals, same_outcome
 
 

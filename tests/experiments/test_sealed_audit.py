@@ -9,15 +9,15 @@ from scipy.sparse import csr_array
 from support import clear, fixed_secrets, storage_market
 
 import tatonne
-from tatonne.clearing import TranscriptOnly
 from tatonne.errors import InputError
 from tatonne.experiments.auditing.envelopes import opened
 from tatonne.experiments.auditing.scoring import QUANTITIES
 from tatonne.experiments.auditing.summed import sensitivities
 from tatonne.experiments.auditing.view import read_rounds
-from tatonne.journal import CLERKS_FILE
 from tatonne.protocol.messages import CLERKS
 from tatonne.protocol.transcript import Transcript
+from tatonne.run.clearing import TranscriptOnly
+from tatonne.run.journal import CLERKS_FILE
 
 LINEAR, SIZES = [10, 11, 12, 13, 50, 15], [30, 100, 100, 100, 70, 100]
 

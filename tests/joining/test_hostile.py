@@ -14,14 +14,14 @@ from websockets.sync.client import connect
 import tatonne
 from tatonne.coordinator import exchange
 from tatonne.errors import ProtocolError
-from tatonne.joining.record import RunRecord
 from tatonne.protocol import codec
 from tatonne.protocol import messages as m
 from tatonne.protocol.identity import Identity
 from tatonne.protocol.notices import Hello, host_and_port, notice
 from tatonne.protocol.roster import Roster
 from tatonne.protocol.transcript import Header, Transcript
-from tatonne.runtime.served import listener
+from tatonne.run.joining.visit import RunRecord
+from tatonne.runtime.served import server as listener
 
 
 def held_at(number):

@@ -13,8 +13,8 @@ from support import clear, prices
 from test_hostile import with_new_key
 
 import tatonne
-from tatonne.joining.proxy import proxy_for
 from tatonne.protocol.messages import CLERKS
+from tatonne.run.joining.line import proxy_for
 
 
 class Tunnel(socketserver.StreamRequestHandler):

@@ -12,7 +12,7 @@ from support import DATA, clear
 import tatonne
 from tatonne.report.page import write_page
 from tatonne.report.page.placement import place, routes
-from tatonne.report.page.timeline import timeline
+from tatonne.report.page.run import timeline
 
 TIMES = ["2030-06-01 00:00:00", "2030-06-01 01:00:00", "2030-06-01 03:00:00"]
 HOURS = [1, 2, 3]

@@ -14,7 +14,7 @@ from tatonne.experiments.auditing.view import read_rounds
 from tatonne.protocol import messages as m
 from tatonne.protocol.transcript import FILE_NAME, Transcript
 from tatonne.report.exposure import summary
-from tatonne.runtime.notes import ERROR_FILE
+from tatonne.runtime.base import ERROR_FILE
 from tatonne.scenarios.split import write_split
 
 FLEET = DATA / "faults" / "masked-fleet"

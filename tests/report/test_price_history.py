@@ -11,8 +11,8 @@ from pages import words
 from support import clear, tiny_case
 
 import tatonne
-from tatonne.coordinator.goods import Goods
 from tatonne.coordinator.price_history import PriceHistory
+from tatonne.market.goods import Goods
 
 MARKET = tiny_case([100], [(1, 0, 500, 10, 0.1)])
 

@@ -11,9 +11,9 @@ from pages import charts, figures, words
 from support import DATA, SMALL_CASES, clear, tiny_case
 
 import tatonne
-from tatonne.clearing import TranscriptOnly
-from tatonne.report.accounts import accounts
 from tatonne.report.page.layout import positions
+from tatonne.report.settlement import accounts
+from tatonne.run.clearing import TranscriptOnly
 
 FORMATS = DATA / "formats"
 FLEET = DATA.parent.parent / "examples" / "fleet"

@@ -10,7 +10,7 @@ from pytest import approx
 from support import DATA, clear, storage_market
 
 import tatonne
-from tatonne.report.accounts import accounts
+from tatonne.report.settlement import accounts
 from tatonne.scenarios.export import write_folder
 
 FAULTS = DATA / "faults"

@@ -8,13 +8,13 @@ from dp_accounting.pld import PLDAccountant
 from support import clear, storage_market
 
 import tatonne
-from tatonne.agents.participant import Participant
+from tatonne.agents.participant import Agent
 from tatonne.agents.responders.bounded import BoundedQuote
-from tatonne.conditions import Noise
 from tatonne.errors import InputError
 from tatonne.experiments.auditing.view import read_rounds
 from tatonne.protocol import messages as m
 from tatonne.protocol.transcript import Transcript
+from tatonne.run.conditions import Noise
 
 HOURS = np.array([0.5, 1, 3])
 
@@ -43,7 +43,7 @@ def test_neighbours_stay_within_the_bound(ramped, cost, load):
         pair = [firm(costs, 10, ramped), firm(other, 10 + (load or 0), ramped)]
         market = pair[0].market
         change = Noise(epsilon=1, cost=cost, load=load).change(market.listings[0], market.goods)
-        pair = [Participant(each.private[0]) for each in pair]
+        pair = [Agent(each.private[0]) for each in pair]
         for penalty in random.choice([0.3, 1, 10], 15):
             price, anchor = random.uniform(8, 20, 3), random.uniform(-5, 10) * HOURS
             asked = BoundedQuote(price, penalty, anchor, bool(cost), bool(load))
@@ -59,7 +59,7 @@ def test_the_noise_spends_what_the_accountant_says(tmp_path):
     asked, replies = read_rounds(Transcript(tmp_path))
     added = []
     for k, private in enumerate(tatonne.load("case9").private[:3]):
-        participant, anchor = Participant(private), np.zeros(1)
+        participant, anchor = Agent(private), np.zeros(1)
         for n in sorted(replies):
             if isinstance(quote := asked[n][k], m.DampedQuote):
                 exact = participant.answer(BoundedQuote(quote.price, 5, anchor, True, False))

@@ -13,10 +13,10 @@ from support import clear, prices
 
 import tatonne
 from tatonne.experiments.auditing.view import read_rounds
+from tatonne.privacy.masks import Masking
 from tatonne.protocol import fixed_point
 from tatonne.protocol import messages as m
 from tatonne.protocol.transcript import FILE_NAME, Transcript
-from tatonne.runtime.layers.masks import Masking
 
 MASKED = {"secure_aggregation": True}
 
@@ -109,7 +109,7 @@ def test_masks_are_fresh_and_a_dropout_unmasks_nobody():
         m.Member(name, layer(1, m.AskKey("run")).key, np.array([0]), False)
         for name, layer in zip(names, layers, strict=True)
     )
-    assert [layer(2, m.Roster(1, members)) for layer in layers] == [m.Ready()] * 3
+    assert [layer(2, m.KeyRoster(1, members)) for layer in layers] == [m.Ready()] * 3
     third, fourth = ([layer(n, m.Quote(np.ones(1))).data for layer in layers] for n in (3, 4))
 
     def supply(parts):
@@ -117,7 +117,7 @@ def test_masks_are_fresh_and_a_dropout_unmasks_nobody():
 
     assert (supply(third), supply(fourth), len({*third, *fourth})) == (21, 21, 6)
     assert abs(supply(third[:2])) > 1e20
-    assert isinstance(layers[0](5, m.Roster(1, members[:2])), m.Failure)
+    assert isinstance(layers[0](5, m.KeyRoster(1, members[:2])), m.Failure)
 
     result = clear("pool-4", network={"leaver": "genco2"}, **MASKED)
     assert (result.status, result.message) == ("failed", "genco2 dropped out: no answer in round 5")

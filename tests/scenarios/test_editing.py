@@ -6,8 +6,8 @@ import pytest
 from support import DATA, ROOT, SMALL_CASES, clear, prices, tables
 
 import tatonne
+from tatonne.modelling.designs import DESIGNS
 from tatonne.protocol.codec import pack
-from tatonne.scenarios.designs import DESIGNS
 from tatonne.scenarios.readers.builtin import BUILT_IN
 from tatonne.scenarios.readers.matpower import columns as c
 

@@ -14,10 +14,10 @@ from support import DATA, SMALL_CASES, clear, prices
 
 import tatonne
 from tatonne.experiments.central import solve_centrally
+from tatonne.modelling.designs import DESIGNS
+from tatonne.modelling.system import TABLES
 from tatonne.protocol.codec import pack
-from tatonne.scenarios.designs import DESIGNS
 from tatonne.scenarios.readers.description import fields_of
-from tatonne.scenarios.system import TABLES
 from tatonne.scenarios.templates import write_template
 
 

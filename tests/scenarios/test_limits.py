@@ -13,8 +13,8 @@ import tatonne
 from tatonne import memory
 from tatonne.cli import progress
 from tatonne.coordinator.methods.dantzig_wolfe import grids
-from tatonne.scenarios import compile as compiler
-from tatonne.scenarios import footprint
+from tatonne.modelling import compile as compiler
+from tatonne.run import footprint
 
 FAULTS = DATA / "faults"
 

@@ -5,7 +5,7 @@ import pytest
 from support import clear, one_node, refusal
 
 import tatonne
-from tatonne.scenarios.problems import grouped
+from tatonne.modelling.problems import grouped
 
 
 def fleet(**columns):

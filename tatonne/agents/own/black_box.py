@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tatonne.agents.own import interface as own
 from tatonne.agents.solvers.base import Solver
 from tatonne.errors import Refusal
+from tatonne.modelling.private import own
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.protocol import messages as m
 from tatonne.protocol.matrix import Matrix

@@ -1,57 +1,24 @@
 """Puts a user's own participant behind the protocol."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from tatonne.agents.model.roles import Custom, InProcess
-from tatonne.agents.model.stacking import stacked
-from tatonne.agents.own import interface as own
 from tatonne.agents.own.black_box import BlackBoxSolver, flattened
 from tatonne.agents.solvers import solver_for
 from tatonne.agents.solvers.base import Solver
 from tatonne.errors import InputError
+from tatonne.modelling.private import own
+from tatonne.modelling.private.roles import Custom, InProcess
+from tatonne.modelling.private.stacking import stacked
 from tatonne.numerics.arrays import Floats
 from tatonne.plugins import describe, resolve
 
 Series = Callable[[Floats, Floats], dict[str, Floats]]
 """A user's named series at a price and a supply, which are in the market's own units."""
-
-
-def custom_model(
-    factory: str | Callable[..., Any] | own.Participant,
-    folder: Path,
-    nodes: Sequence[str],
-    hours: Floats,
-    arguments: Mapping[str, Any],
-) -> Custom:
-    """The model of a user's own participant, for its `Private`. Runs none of the user's code.
-
-    `factory` is the participant, or a function that makes it, or names one as `module:function`,
-    to be sought in `folder` first. An InputError's message follows the participant's name.
-    """
-    if isinstance(factory, str):
-        return Custom(factory, str(folder.resolve()), tuple(nodes), hours, json.dumps(arguments))
-    if isinstance(factory, own.Participant):
-        if arguments:
-            raise InputError("is a participant already, and so takes no arguments")
-        return InProcess(
-            type(factory).__name__, "", tuple(nodes), hours, "", make=lambda *_: factory
-        )
-    name = getattr(factory, "__name__", type(factory).__name__)
-    return InProcess(name, "", tuple(nodes), hours, "", make=partial(factory, **arguments))
-
-
-def unwritable(name: str) -> InputError:
-    """The error for an attempt to save an `InProcess` participant."""
-    return InputError(
-        f"{name} is a Python object, which cannot be written to a folder; put a function that "
-        "makes it in a module, and give its factory as module:function"
-    )
 
 
 def custom_solver(custom: Custom) -> tuple[Solver, Series]:

@@ -8,11 +8,11 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tatonne.agents.model.program import Program
-from tatonne.agents.own import interface as own
 from tatonne.agents.own.cvxpy_program import quadratic_program
 from tatonne.agents.solvers.integer.scheduler import Scheduler
 from tatonne.errors import InputError
+from tatonne.modelling.private import own
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, largest
 
 _TIGHT = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-12)  # for Clarabel

@@ -6,10 +6,9 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import block_array, block_diag, csr_array, eye_array
 
-from tatonne.agents.model.integers import Integers
-from tatonne.agents.model.program import Program
-from tatonne.agents.model.reporting import Reporting
 from tatonne.errors import InputError
+from tatonne.modelling.private.program import Integers, Program
+from tatonne.modelling.private.reporting import Reporting
 from tatonne.numerics.arrays import Floats, SparseMatrix
 from tatonne.numerics.sparse import selection
 from tatonne.protocol.matrix import Matrix

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, diags_array, eye_array, kron
 
-from tatonne.agents.model.roles import Shipping, Topology
-from tatonne.agents.responders.base import Context, Responder, handles
+from tatonne.agents.responders.base import Responder, ResponderContext, handles
 from tatonne.agents.solvers.base import Contradiction, NoSolution
 from tatonne.agents.solvers.general import GeneralSolver
 from tatonne.agents.solvers.qp import QpSolver
 from tatonne.agents.solvers.separable import SeparableSolver
+from tatonne.modelling.private.roles import Shipping, Topology
 from tatonne.numerics.arrays import Floats
 from tatonne.numerics.sparse import selection
 from tatonne.protocol import messages as m
@@ -23,13 +23,13 @@ class SupplierResponder(Responder):
 
     role = Shipping
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ResponderContext) -> None:
         super().__init__(context)
         solver, shipping = context.solver, context.private.role
         assert isinstance(solver, GeneralSolver) and isinstance(shipping, Shipping)
         self._solver, self._markets = solver, shipping.markets
         self._by_pairs = GeneralSolver(shipping.by_pairs)
-        self._first_flow = len(solver.x) - (context.private.goods - shipping.markets)
+        self._first_flow = len(solver.x) - (context.private.good_count - shipping.markets)
 
     @handles(m.CappedQuote)
     def capped_quote(self, asked: m.CappedQuote) -> m.CappedOffer:
@@ -61,7 +61,7 @@ class TsoResponder(Responder):
 
     role = Topology
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ResponderContext) -> None:
         super().__init__(context)
         solver, topology = context.solver, context.private.role
         assert isinstance(solver, SeparableSolver) and isinstance(topology, Topology)

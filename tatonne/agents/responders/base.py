@@ -7,10 +7,10 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, ClassVar, TypeVar
 
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.program import Program
 from tatonne.agents.own.custom import Series
 from tatonne.agents.solvers.base import Solver
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.program import Program
 from tatonne.protocol import messages as m
 from tatonne.protocol.per_unit import Base
 
@@ -18,7 +18,7 @@ F = TypeVar("F", bound=Callable[..., m.Reply])
 
 
 @dataclass(frozen=True)
-class Context:
+class ResponderContext:
     """What a participant's responders share. `private` and `solver` are in the units of `base`."""
 
     private: Private
@@ -50,7 +50,7 @@ class Responder:
     role: ClassVar[type] = object
     """Only participants whose `Private.role` is of this type have this responder."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ResponderContext) -> None:
         self.context = context
 
     def __init_subclass__(cls) -> None:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tatonne.agents.model.program import Program
-from tatonne.agents.model.roles import Custom
 from tatonne.agents.responders.base import Responder, handles
 from tatonne.agents.solvers.separable import SeparableSolver
 from tatonne.errors import Refusal
+from tatonne.modelling.private.program import Program
+from tatonne.modelling.private.roles import Custom
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 

@@ -7,7 +7,7 @@ from hashlib import blake2b
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from tatonne.agents.responders.base import Context, Responder, handles
+from tatonne.agents.responders.base import Responder, ResponderContext, handles
 from tatonne.agents.solvers.base import Contradiction
 from tatonne.agents.solvers.integer.scheduler import Scheduler
 from tatonne.errors import Refusal
@@ -22,7 +22,7 @@ class CommitmentResponder(Responder):
     """Solves the pricing subproblem of column generation. A participant with feeders is one block,
     whose best response its own solver finds."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ResponderContext) -> None:
         super().__init__(context)
         program = context.uncommitted or context.solver.program
         if not program:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tatonne.agents.model.program import Program
 from tatonne.agents.responders.base import Responder, handles
 from tatonne.agents.solvers.general import GeneralSolver
 from tatonne.agents.solvers.kkt import KktSystem
 from tatonne.agents.solvers.problem import Problem
 from tatonne.agents.solvers.separable import SeparableSolver
 from tatonne.errors import Unfit
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.numerics.basis import Basis, Ray
 from tatonne.protocol import messages as m

@@ -1,20 +1,21 @@
-"""Answers what any method may ask: quotes, the final check, and what follows it."""
+"""Answers what any method may ask: orders of magnitude, quotes, the final check, the disclosure."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from tatonne.agents.model.roles import Topology
-from tatonne.agents.responders.base import Context, Responder, handles
+from tatonne.agents.responders.base import Responder, ResponderContext, handles
+from tatonne.modelling.private.roles import Topology
+from tatonne.modelling.private.scaling import scale_of
 from tatonne.protocol import messages as m
 
 
 class GeneralResponder(Responder):
     """The only responder that `newton`, `subgradient`, `admm` and users' own methods need."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ResponderContext) -> None:
         super().__init__(context)
-        self._solver, self._final_price = context.solver, np.zeros(context.private.goods)
+        self._solver, self._final_price = context.solver, np.zeros(context.private.good_count)
 
     @handles(m.Quote)
     def quote(self, asked: m.Quote) -> m.Offer:
@@ -49,3 +50,13 @@ class GeneralResponder(Responder):
             reported = series(base.price * self._final_price, base.quantity * told.supply)
             told = replace(told, series=reported)
         return told
+
+
+class ScaleResponder(Responder):
+    """Answers `AskScale`. `Participant` itself handles any `Rebase` that follows, since that
+    replaces all responders."""
+
+    @handles(m.AskScale)
+    def scale(self, _: m.AskScale) -> m.Scale:
+        program = self.context.solver.program
+        return scale_of(program) if program else m.Scale()

@@ -5,9 +5,9 @@ Equation numbers are those of the paper that `coordinator/methods/proximal` cite
 
 import numpy as np
 
-from tatonne.agents.model.roles import Stepping
 from tatonne.agents.responders.base import Responder, handles
 from tatonne.agents.solvers.general import GeneralSolver
+from tatonne.modelling.private.roles import Stepping
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.protocol import messages as m
 

@@ -1,8 +1,8 @@
 """Solvers of a participant's own problem. Each holds the present choice, and knows no method."""
 
-from tatonne.agents.model.program import Program
 from tatonne.agents.solvers.base import Solver
 from tatonne.agents.solvers.separable import SeparableSolver
+from tatonne.modelling.private.program import Program
 
 
 def solver_for(program: Program, *, closed_form: bool = True) -> Solver:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from tatonne.agents.model.program import Program
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 

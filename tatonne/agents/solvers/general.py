@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from tatonne.agents.model.program import Program
 from tatonne.agents.solvers.base import Contradiction, NoSolution, Solver
 from tatonne.agents.solvers.kkt import KktSystem
 from tatonne.agents.solvers.presolve import implied_bounds
 from tatonne.agents.solvers.problem import Problem
-from tatonne.agents.solvers.qp import QpSolver, Solution
+from tatonne.agents.solvers.qp import QpSolution, QpSolver
 from tatonne.errors import Unfit
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.numerics.bounds import price_sizes, ranges, regret, violation
 from tatonne.protocol import messages as m
@@ -38,7 +38,7 @@ class GeneralSolver(Solver):
 
     def best(
         self, price: Floats, penalty: float = 0.0, bounds: tuple[Floats, Floats] | None = None
-    ) -> Solution:
+    ) -> QpSolution:
         """The best response, with a penalty on leaving the present supply."""
         problem = self.problem
         # A damped step lags the small asymmetric terms that a surcharge on pumping brings: it takes
@@ -57,7 +57,7 @@ class GeneralSolver(Solver):
         lower, upper = bounds or (problem.lower, problem.upper)
         return self._qp[1].solve(linear, problem.target, lower, upper)
 
-    def take(self, solution: Solution) -> Floats:
+    def take(self, solution: QpSolution) -> Floats:
         """Make this the present choice, and give its supply."""
         self.x, self.dual = solution.x, solution.dual
         return self.problem.supply(self.x)

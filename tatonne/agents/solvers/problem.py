@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tatonne.agents.model.program import Program
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, SparseMatrix
 
 _ROUNDING = 1e-12  # of an entry of `cross_power`: a smaller skew part is rounding error

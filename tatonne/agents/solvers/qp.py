@@ -22,7 +22,7 @@ _Found = tuple[Floats, Floats, bool]  # x, the duals, and whether they are accur
 
 
 @dataclass(frozen=True)
-class Solution:
+class QpSolution:
     """x, with duals such that hessian · x + linear = equalityᵀ · dual − bound_dual."""
 
     x: Floats
@@ -56,12 +56,12 @@ class QpSolver:
         self._rows = vstack([equality, eye_array(hessian.shape[0])], format="csr")
         self._osqp: osqp.OSQP | None = None
 
-    def solve(self, linear: Floats, target: Floats, lower: Floats, upper: Floats) -> Solution:
+    def solve(self, linear: Floats, target: Floats, lower: Floats, upper: Floats) -> QpSolution:
         """Raises `NoSolution` if there is none."""
         if not len(linear):
             if largest(target) > _ZERO_TARGET:
                 raise Contradiction
-            return Solution(linear, np.zeros(len(target)), linear)
+            return QpSolution(linear, np.zeros(len(target)), linear)
         low, high = np.append(target, lower), np.append(target, upper)
         x, y, accurate = self._by_osqp(linear, low, high) or self._by_clarabel(linear, low, high)
         dual, bound_dual = -y[: self._equalities], y[self._equalities :]
@@ -72,7 +72,7 @@ class QpSolver:
                 x, dual, bound_dual = problem.solve(typical=max(largest(x), 1.0))
             except Unsolved as error:
                 raise NoSolution(f"its own problem {error}") from None
-        return Solution(np.clip(x, lower, upper), dual, bound_dual)
+        return QpSolution(np.clip(x, lower, upper), dual, bound_dual)
 
     def _by_osqp(self, linear: Floats, low: Floats, high: Floats) -> _Found | None:
         if self._osqp:

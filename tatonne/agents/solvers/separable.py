@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tatonne.agents.model.program import Program
 from tatonne.agents.solvers.base import Solver
 from tatonne.errors import Unfit
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, largest, sum_by
 from tatonne.numerics.bounds import price_sizes, ranges, regret, violation
 from tatonne.protocol import messages as m

@@ -5,9 +5,14 @@ from enum import StrEnum
 
 import numpy as np
 
-from tatonne.coordinator.forward.pieces import Piece, Pieces, Spot
-from tatonne.coordinator.forward.requests import RequestSequence, in_shared_rounds
-from tatonne.coordinator.terms import Forward
+from tatonne.coordinator.forward.pieces import (
+    Piece,
+    Pieces,
+    RequestSequence,
+    Spot,
+    in_shared_rounds,
+)
+from tatonne.market.terms import ForwardSale
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
 from tatonne.protocol.per_unit import Base
@@ -16,7 +21,7 @@ _AWAY = 1000  # a return closes a cycle if it follows a move of this many times 
 _ARRIVED = 1e-6  # of `Rules.still`: a walk that is this near its end needs no further piece
 
 
-class Verdict(StrEnum):
+class GameVerdict(StrEnum):
     """How the game ended."""
 
     EQUILIBRIUM = "equilibrium"
@@ -31,7 +36,7 @@ class Rules:
     """`still` is a move, and `gain` a sum of money, that is too small to count. A position without
     a bound is searched as far as `reach`."""
 
-    forwards: tuple[Forward, ...]
+    forwards: tuple[ForwardSale, ...]
     reach: float
     damping: float
     stop_when_stationary: bool
@@ -49,7 +54,7 @@ class Trajectory:
     """
 
     positions: list[Floats] = field(default_factory=list)
-    verdict: Verdict = Verdict.UNSETTLED
+    verdict: GameVerdict = GameVerdict.UNSETTLED
     deviations: dict[int, tuple[float, float]] = field(default_factory=dict)
     cycle_length: int | None = None
 
@@ -91,8 +96,8 @@ class Game:
                 spot = better
             trajectory.positions.append(spot.positions)
             if any(abs(spot.positions[f.firm]) > rules.reach - rules.still for f in rules.forwards):
-                trajectory.verdict = Verdict.UNBOUNDED
-            if trajectory.verdict is not Verdict.UNSETTLED or self._has_cycled():
+                trajectory.verdict = GameVerdict.UNBOUNDED
+            if trajectory.verdict is not GameVerdict.UNSETTLED or self._has_cycled():
                 break
             self._spent.extend(number for number in self._made if number != spot.piece.number)
             self._made[:] = {spot.piece.number}.intersection(self._made)
@@ -107,7 +112,9 @@ class Game:
         gain, best = max(found, key=lambda each: each[0])
         if gain > rules.gain and not rules.stop_when_stationary:
             return best
-        trajectory.verdict = Verdict.STATIONARY if gain > rules.gain else Verdict.EQUILIBRIUM
+        trajectory.verdict = (
+            GameVerdict.STATIONARY if gain > rules.gain else GameVerdict.EQUILIBRIUM
+        )
         for firm, (gain, best) in zip(rules.forwards, found, strict=True):
             position = (best if gain > rules.gain else spot).positions[firm.firm]
             trajectory.deviations[firm.firm] = (float(position), gain)
@@ -118,13 +125,13 @@ class Game:
         for length, earlier in enumerate(reversed(history[:-1]), start=1):
             distance = largest(earlier - history[-1])
             if distance <= self._rules.still < furthest / _AWAY:
-                self.trajectory.verdict, self.trajectory.cycle_length = Verdict.CYCLE, length
+                self.trajectory.verdict, self.trajectory.cycle_length = GameVerdict.CYCLE, length
                 return True
             furthest = max(furthest, distance)
         return False
 
     def _best(
-        self, spot: Spot, firm: Forward, whole_range: bool
+        self, spot: Spot, firm: ForwardSale, whole_range: bool
     ) -> RequestSequence[tuple[float, Spot]]:
         """What the firm gains by its best move up or down, and where that leads."""
         ends = np.clip([firm.upper, firm.lower], -self._rules.reach, self._rules.reach).tolist()
@@ -134,7 +141,7 @@ class Game:
         return max(found, key=lambda each: each[0])
 
     def _explore(
-        self, spot: Spot, firm: Forward, end: float, whole_range: bool
+        self, spot: Spot, firm: ForwardSale, end: float, whole_range: bool
     ) -> RequestSequence[tuple[float, Spot]]:
         """Show the firm one piece after another: all up to `end`, or until it wants no more."""
         gain, best, piece, walk = 0.0, spot, None, 0
@@ -150,7 +157,7 @@ class Game:
                 break
         return gain, best
 
-    def _walk(self, spot: Spot, firm: Forward, end: float) -> RequestSequence[Spot]:
+    def _walk(self, spot: Spot, firm: ForwardSale, end: float) -> RequestSequence[Spot]:
         """The spot equilibrium once the firm holds this position."""
         last = None
         while piece := (yield from self._next(spot, last, firm, end)):
@@ -158,7 +165,7 @@ class Game:
         return Spot(last, abs(end - last.positions[firm.firm])) if last else spot
 
     def _next(
-        self, spot: Spot, last: Piece | None, firm: Forward, end: float
+        self, spot: Spot, last: Piece | None, firm: ForwardSale, end: float
     ) -> RequestSequence[Piece | None]:
         """The piece after `last` on the way from the spot to `end`, if that is not reached yet."""
         if last and last.length < abs(end - last.positions[firm.firm]):

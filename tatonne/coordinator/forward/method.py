@@ -7,15 +7,20 @@ from typing import Annotated, ClassVar, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from tatonne.coordinator.forward.game import Game, Rules, Trajectory, Verdict
-from tatonne.coordinator.forward.pieces import Pieces, Spot
-from tatonne.coordinator.forward.requests import RequestSequence, hold_round, in_shared_rounds
-from tatonne.coordinator.market import Market
+from tatonne.coordinator.forward.game import Game, GameVerdict, Rules, Trajectory
+from tatonne.coordinator.forward.pieces import (
+    Pieces,
+    RequestSequence,
+    Spot,
+    hold_round,
+    in_shared_rounds,
+)
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session, Stalled, Unsettled
 from tatonne.coordinator.sizes import turnover
-from tatonne.coordinator.support import DESIGNS, QUADRATIC, Condition, Feature, Support
+from tatonne.market.market import Market
+from tatonne.market.network import Point
+from tatonne.market.support import DESIGNS, QUADRATIC, Condition, Feature, Support
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
 
@@ -26,7 +31,7 @@ _RANGE = 100  # a position without a bound is searched to this multiple of the m
 _STILL, _NO_GAIN = 10, 100
 
 
-class Play(BaseModel):
+class GameOptions(BaseModel):
     """The options of the forward game."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -58,7 +63,7 @@ class TwoSettlements(Method):
     )
 
     spot: Method
-    play: Play
+    play: GameOptions
     seed: int
 
     @property
@@ -87,13 +92,15 @@ class TwoSettlements(Method):
 
         spots = yield from _run(session, sequence(), spent, point, games[0].trajectory)
         trajectories = tuple(game.trajectory for game in games)
-        taken = min(range(len(games)), key=lambda k: list(Verdict).index(trajectories[k].verdict))
+        taken = min(
+            range(len(games)), key=lambda k: list(GameVerdict).index(trajectories[k].verdict)
+        )
         spot = yield from _run(session, pieces.corrected(spots[taken]), spent, point, Trajectory())
         ends = {
             k: m.Settle(spot.piece.number, spot.length, x) for k, x in enumerate(spot.positions)
         }
         session.ask_each(ends, m.Ready)
-        found = trajectories[taken].verdict is Verdict.EQUILIBRIUM
+        found = trajectories[taken].verdict is GameVerdict.EQUILIBRIUM
         error = 0.0 if found else _movement(trajectories[taken])
         trajectories = tuple(
             trajectory.from_per_unit(session.exchange.base) for trajectory in trajectories
@@ -171,24 +178,24 @@ def _movement(trajectory: Trajectory) -> float:
 def _reason(market: Market, trajectory: Trajectory) -> str:
     iterations = len(trajectory.positions) - 1
     match trajectory.verdict:
-        case Verdict.STATIONARY:
+        case GameVerdict.STATIONARY:
             firm, (position, gain) = max(trajectory.deviations.items(), key=lambda each: each[1][1])
             return (
                 f"the forward positions are stationary but no equilibrium: "
                 f"{market.listings[firm].name} gains {gain:,.2f} by moving to {position:,.2f}"
             )
-        case Verdict.CYCLE:
+        case GameVerdict.CYCLE:
             return (
                 f"the forward positions cycle: iteration {iterations} returns to those of "
                 f"{trajectory.cycle_length} iterations before"
             )
-        case Verdict.UNBOUNDED:
+        case GameVerdict.UNBOUNDED:
             firm = int(np.argmax(np.abs(trajectory.positions[-1])))
             position = trajectory.positions[-1][firm]
             return (
                 f"the profit of {market.listings[firm].name} still grows at the position "
                 f"{position:,.0f}; does fixed demand depend on it? Give it bounds"
             )
-        case Verdict.UNSETTLED:
+        case GameVerdict.UNSETTLED:
             return f"the forward positions neither settle nor cycle in {iterations:,} iterations"
     return "the spot market at the forward equilibrium fails the final check"

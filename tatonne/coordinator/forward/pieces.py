@@ -4,25 +4,70 @@ This is parametric pivoting on the complementarity problem (18), with its rows i
 participant keeps the basis of its own bounds, and the coordinator that of the lines.
 """
 
+from collections import defaultdict
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import Any, TypeVar
 
 import numpy as np
 
-from tatonne.coordinator.forward.requests import RequestSequence
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Session, Stalled
 from tatonne.coordinator.totals import Replies
+from tatonne.errors import ProtocolError
+from tatonne.market.network import Point
 from tatonne.numerics.arrays import Floats
 from tatonne.numerics.basis import Basis, Flip, Ray, ties
 from tatonne.protocol import messages as m
+from tatonne.protocol.fields import restricted
+
+T = TypeVar("T")
+Questions = list[tuple[int, m.Request]]
+RequestSequence = Generator[Questions, list[Any], T]
+"""Yields a round's requests, each for one participant, is sent their answers, and returns a T."""
 
 _BINDING = 1e10  # the Hessian of a full line: finite, in case several say the same
 _BLOCK_PIVOTS = 3  # attempts that flip all blocked bounds at once, before Murty's rule
 _MOST_PIVOTS = 2000  # at one degenerate point, after which the run has stalled
 # By attempt: rates below this are taken for rounding error in the ratio test.
 _NOISE = (1e-11, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6)
+
+
+def in_shared_rounds(sequences: Sequence[RequestSequence[T]]) -> RequestSequence[list[T]]:
+    """One sequence that takes a step of each of these in every round."""
+    ends: dict[int, T] = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(sequences)))
+    while True:
+        waiting: dict[int, Questions] = {}
+        for k, answered in answers.items():
+            try:
+                waiting[k] = sequences[k].send(answered)
+            except StopIteration as end:
+                ends[k] = end.value
+        if not waiting:
+            return [ends[k] for k in range(len(sequences))]
+        received = iter((yield [each for questions in waiting.values() for each in questions]))
+        answers = {k: [next(received) for _ in questions] for k, questions in waiting.items()}
+
+
+def hold_round(session: Session, questions: Questions, forget: Sequence[int]) -> list[Any]:
+    """Hold one round, and give the answers in the order of the questions."""
+    listings = session.market.listings
+    asked: dict[int, list[m.Request]] = defaultdict(list)
+    asked |= {k: [] for k in range(len(listings)) if forget}
+    for k, request in questions:
+        asked[k].append(restricted(request, listings[k].goods))
+    numbers = np.array(forget, np.intp)
+    replies = session.ask_each(
+        {k: m.Requests(tuple(v), numbers) for k, v in asked.items()}, m.Answers
+    )
+    answers = {}
+    for (k, requests), reply in zip(asked.items(), replies.each, strict=True):
+        if [each.kind for each in reply.answers] != [each.kind for each in requests]:
+            raise ProtocolError(f"refused a message from {listings[k].name}: not as requested")
+        answers[k] = iter(reply.answers)
+    return [next(answers[k]) for k, _ in questions]
 
 
 @dataclass(frozen=True)

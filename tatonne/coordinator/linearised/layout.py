@@ -16,8 +16,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
-from tatonne.coordinator.network import Network
 from tatonne.coordinator.totals import TotalSensitivity
+from tatonne.market.network import Network
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, sum_by
 
 Triplets = tuple[Ints, Ints, Floats]
@@ -31,14 +31,14 @@ class Singular(Exception):
     """The linearised market has no usable solution."""
 
 
-class Layout:
+class KktLayout:
     """The parts of the system that depend on the network alone."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self.variables = len(network.anchor)
         self.first_price = self.variables + len(network.equality_target)
-        self.own_size = self.first_price + network.goods
+        self.own_size = self.first_price + network.good_count
         self.flow_transposed = network.flow.T.tocsr()
 
         equality, withdrawal = network.equality.tocoo(), network.withdrawal.tocoo()

@@ -8,7 +8,7 @@ import numpy as np
 import qdldl
 from scipy.sparse import csc_array
 
-from tatonne.coordinator.linearised.layout import Layout, Singular, Solve, joined
+from tatonne.coordinator.linearised.layout import KktLayout, Singular, Solve, joined
 from tatonne.coordinator.totals import TotalSensitivity
 from tatonne.numerics.arrays import Floats, Ints, sum_by
 
@@ -22,7 +22,7 @@ _PRICE_SHIFT, _PRICE_SHIFT_LIMITS = 1e-5, (1e-9, 1e-3)
 class Ldl:
     """Eliminates every line, so that the pattern never changes."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: KktLayout) -> None:
         self._layout = layout
         self._analysed: TotalSensitivity | None = None
         self._solver: qdldl.Solver | None = None
@@ -45,7 +45,7 @@ class Ldl:
         sensitivities = diagonal[layout.first_price : layout.own_size].sum()
         mean_sensitivity = (
             sensitivities - (1 / implicit[implicit < 0]).sum()
-        ) / layout.network.goods
+        ) / layout.network.good_count
         price_shift = np.clip(_PRICE_SHIFT * mean_sensitivity, *_PRICE_SHIFT_LIMITS)
         shift = np.where(negative, -_VARIABLE_SHIFT, price_shift)
         data[self._diagonal] += shift + _RELATIVE_SHIFT * diagonal

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from tatonne.coordinator.linearised.layout import BINDING, Layout, Singular, Solve, joined
+from tatonne.coordinator.linearised.layout import BINDING, KktLayout, Singular, Solve, joined
 from tatonne.coordinator.totals import TotalSensitivity
 from tatonne.numerics.arrays import Floats
 
@@ -12,12 +12,12 @@ _REGULARISATION = 1e-13  # on the diagonal, for prices and flows that nothing de
 _PIVOT_THRESHOLD = 0.1  # SuperLU keeps a diagonal pivot down to this share of its column
 
 
-def pivoted_lu(layout: Layout, sensitivity: TotalSensitivity, hessian: Floats) -> Solve:
+def pivoted_lu(layout: KktLayout, sensitivity: TotalSensitivity, hessian: Floats) -> Solve:
     """Keep nearly binding lines as rows, and eliminate the others. May raise `Singular`."""
     size, binds = layout.first_price + sensitivity.size, hessian > BINDING
     flow, diagonal = layout.network.flow[binds].tocoo(), np.arange(layout.own_size)
     shift = np.where(diagonal < layout.variables, -_REGULARISATION, _REGULARISATION)
-    shift[layout.first_price :] *= sensitivity.diagonal()[: layout.network.goods] == 0
+    shift[layout.first_price :] *= sensitivity.diagonal()[: layout.network.good_count] == 0
     own, variable = size + np.arange(flow.shape[0]), flow.col.astype(np.intp)
     row, column, value = joined([
         *layout.triplets(sensitivity, np.where(binds, 0.0, hessian)),

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from tatonne.coordinator.linearised.layout import BINDING, Layout, Singular, Solve
+from tatonne.coordinator.linearised.layout import BINDING, KktLayout, Singular, Solve
 from tatonne.coordinator.linearised.ldl import Ldl
 from tatonne.coordinator.linearised.pivoted_lu import pivoted_lu
-from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.totals import TotalSensitivity
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Floats, largest
 
 _SETTLED = 1e-3  # a last refinement this small leaves an error of about its square
@@ -34,7 +34,7 @@ class LinearisedMarket:
 
     def __init__(self, network: Network, exact: bool = False) -> None:
         """With `exact`, LDLᵀ is never tried: it is accurate to six digits only."""
-        self._layout = Layout(network)
+        self._layout = KktLayout(network)
         self._ldl = Ldl(self._layout)
         self._misses = _MOST_MISSES if exact else 0
 
@@ -56,7 +56,7 @@ class LinearisedMarket:
             network.stationarity(point),
             network.equality_residual(point),
             -network.excess(point, supply),
-            np.zeros(sensitivity.size - network.goods),
+            np.zeros(sensitivity.size - network.good_count),
         ])  # fmt: skip
 
         def is_negligible(residual: Floats, dy: Floats) -> bool:

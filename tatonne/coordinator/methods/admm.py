@@ -11,11 +11,11 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.projection import Projection
 from tatonne.coordinator.session import Iterate, Session
-from tatonne.coordinator.support import CONVEX, OPEN_REPLIES, Condition, Feature, Support
+from tatonne.market.listing import Trait
+from tatonne.market.support import CONVEX, OPEN_REPLIES, Condition, Feature, Support
 from tatonne.numerics.arrays import largest
 from tatonne.protocol import messages as m
 
@@ -44,7 +44,7 @@ class Admm(Method):
         projection = Projection(network, traders)
 
         point, penalty, next_tuning = network.at_rest(), self.penalty, 2
-        share, target = np.zeros(network.goods), np.zeros(1)
+        share, target = np.zeros(network.good_count), np.zeros(1)
         tunes = Condition.NOISY not in session.exchange.conditions  # noise looks like residuals
         for k in count(1):
             offers = session.ask(m.DampedQuote(point.price + penalty * share, penalty), m.Offer)

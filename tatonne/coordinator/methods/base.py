@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 from pydantic import BaseModel, ConfigDict
 
 from tatonne.coordinator.session import Iterate, Session
-from tatonne.coordinator.support import Condition, Support
+from tatonne.market.support import Condition, Support
 
 
 class Method(BaseModel, ABC):

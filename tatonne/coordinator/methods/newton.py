@@ -13,12 +13,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from tatonne.coordinator.complementarity import Limits, fischer_burmeister
+from tatonne.coordinator.complementarity import FlowBounds, fischer_burmeister
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session, Stalled
-from tatonne.coordinator.support import (
+from tatonne.coordinator.totals import TotalSensitivity
+from tatonne.market.network import Point
+from tatonne.market.support import (
     NEEDS_STRICT_CONVEXITY,
     OPEN_REPLIES,
     STRICTLY_CONVEX,
@@ -26,7 +27,6 @@ from tatonne.coordinator.support import (
     Feature,
     Support,
 )
-from tatonne.coordinator.totals import TotalSensitivity
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.protocol import messages as m
 
@@ -73,7 +73,7 @@ class Newton(Method):
 
     def search(self, session: Session) -> Iterator[Iterate]:
         network = session.network
-        limits, system = Limits(network), LinearisedMarket(network)
+        limits, system = FlowBounds(network), LinearisedMarket(network)
         state = _evaluate(session, limits, network.at_rest(), np.zeros(len(limits)))
         damping = max(float(np.abs(state.excess).mean()), 1.0) / _FIRST_PRICE_STEP
         centre, merits = state, [state.merit()]
@@ -105,7 +105,7 @@ class Newton(Method):
         raise Stalled("prices grow without bound")
 
 
-def _evaluate(session: Session, limits: Limits, point: Point, multiplier: Floats) -> _State:
+def _evaluate(session: Session, limits: FlowBounds, point: Point, multiplier: Floats) -> _State:
     network = session.network
     supply, sensitivity = _responses(session, point.price)
     slack = limits.slack(network.flows(point))
@@ -131,7 +131,7 @@ def _iterate(state: _State) -> Iterate:
 
 
 def _direction(
-    system: LinearisedMarket, limits: Limits, state: _State, damping: float, pull: Floats
+    system: LinearisedMarket, limits: FlowBounds, state: _State, damping: float, pull: Floats
 ) -> tuple[Point, Floats]:
     """Solve Φ + H · d = 0. Each limit's row is φ − a · Δmultiplier − b · Δslack = 0."""
     norm = np.maximum(np.hypot(state.multiplier, state.slack), _LEAST_NORM)

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from tatonne.coordinator import frames
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.projection import Projection
 from tatonne.coordinator.session import Iterate, OutOfRounds, Session, Stalled
-from tatonne.coordinator.support import CONVEX, OPEN_REPLIES, Condition, Feature, Support
 from tatonne.coordinator.totals import Replies
 from tatonne.errors import InputError, TatonneError, Unfit
+from tatonne.market.network import Point
+from tatonne.market.support import CONVEX, OPEN_REPLIES, Condition, Feature, Support
 from tatonne.numerics.arrays import AnySparse, Floats, largest
 from tatonne.plugins import describe
 from tatonne.protocol import messages as m

@@ -6,8 +6,7 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from tatonne.coordinator.forward.method import Play, TwoSettlements
-from tatonne.coordinator.market import Market
+from tatonne.coordinator.forward.method import GameOptions, TwoSettlements
 from tatonne.coordinator.methods.admm import Admm
 from tatonne.coordinator.methods.auction import Auction
 from tatonne.coordinator.methods.base import Method
@@ -18,7 +17,9 @@ from tatonne.coordinator.methods.newton import Newton
 from tatonne.coordinator.methods.own import OwnMethod, Rule
 from tatonne.coordinator.methods.proximal import Proximal
 from tatonne.coordinator.methods.subgradient import Subgradient
-from tatonne.coordinator.support import (
+from tatonne.errors import InputError, Unfit, suggestion
+from tatonne.market.market import Market
+from tatonne.market.support import (
     DEFENCES,
     Condition,
     Feature,
@@ -26,7 +27,6 @@ from tatonne.coordinator.support import (
     features_of,
     objection,
 )
-from tatonne.errors import InputError, Unfit, suggestion
 from tatonne.plugins import resolve
 
 M = TypeVar("M", bound=BaseModel)
@@ -56,10 +56,10 @@ def choose(
     runtime all declare the market's features and each other.
     """
     features = features_of(market)
-    of_game = {key: value for key, value in options.items() if key in Play.model_fields}
+    of_game = {key: value for key, value in options.items() if key in GameOptions.model_fields}
     if Feature.FORWARD_GAME in features:
         spot = _spot_method(name, {k: v for k, v in options.items() if k not in of_game}, features)
-        play = _configure(Play, TwoSettlements.name, of_game)
+        play = _configure(GameOptions, TwoSettlements.name, of_game)
         method: Method = TwoSettlements(spot=spot, play=play, seed=seed)
     elif of_game and not is_own(name):
         raise InputError(f"{next(iter(of_game))} needs firms that choose forward positions")

@@ -8,13 +8,13 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from tatonne.coordinator.complementarity import Limits, fischer_burmeister
-from tatonne.coordinator.market import Market
+from tatonne.coordinator.complementarity import FlowBounds, fischer_burmeister
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.power_flow import PowerFlow
 from tatonne.coordinator.session import Iterate, Session
-from tatonne.coordinator.support import (
+from tatonne.market.market import Market
+from tatonne.market.network import Point
+from tatonne.market.support import (
     NEEDS_STRICT_CONVEXITY,
     OPEN_REPLIES,
     STRICTLY_CONVEX,
@@ -55,7 +55,7 @@ class Subgradient(Method):
 
     def search(self, session: Session) -> Iterator[Iterate]:
         network = session.network
-        limits, power_flow = Limits(network), PowerFlow(network)
+        limits, power_flow = FlowBounds(network), PowerFlow(network)
         islands = power_flow.islands
         multiplier = np.zeros(2 * islands + len(limits))
 

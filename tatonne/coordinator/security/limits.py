@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tatonne import memory
-from tatonne.coordinator.market import Market
-from tatonne.coordinator.network import Network
 from tatonne.coordinator.security.outages import outage_factors, rating_left
 from tatonne.errors import Unfit
+from tatonne.market.market import Market
+from tatonne.market.network import Network
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.protocol.per_unit import Base
 from tatonne.protocol.stepping import OVERLOAD
@@ -20,7 +20,7 @@ _COPIES = 4  # arrays of the LODFs' size that a check holds in memory at once
 
 
 @dataclass(frozen=True)
-class Limits:
+class SecurityLimits:
     """Each holds lower ≤ flow[row] + factor · flow[lost] ≤ upper, in MW, for two rows of the
     network. `outage` is the lost line, or −1 for a limit that holds before any outage."""
 
@@ -35,7 +35,7 @@ class Limits:
         return len(self.row)
 
     @classmethod
-    def joined(cls, parts: list["Limits"]) -> "Limits":
+    def joined(cls, parts: list["SecurityLimits"]) -> "SecurityLimits":
         """All of these."""
         return cls(
             *(np.concatenate(each) for each in zip(*(vars(p).values() for p in parts), strict=True))
@@ -56,11 +56,11 @@ class _Cases:
     left: Floats
     """For each outage, the factor on the lost line's own limits."""
 
-    def limits(self, period: int, case: Ints, element: Ints) -> Limits:
+    def limits(self, period: int, case: Ints, element: Ints) -> SecurityLimits:
         left = np.where(element == self.lost[case], self.left[case], 1.0)
         rows, bounds = self.rows[period], (left * self.lower[element], left * self.upper[element])
         lost = (rows[self.lost[case]], self.outages[case], self.factors[case, element])
-        return Limits(rows[element], *lost, *bounds)
+        return SecurityLimits(rows[element], *lost, *bounds)
 
 
 class LazyLimits:
@@ -82,7 +82,7 @@ class LazyLimits:
             self._cases += [replace(each, rows=rows) for each in by_outages[key]]
         self._own_rows = len(network.lower)
 
-    def violated(self, network: Network, flows: Floats, base: Base, most: int) -> Limits:
+    def violated(self, network: Network, flows: Floats, base: Base, most: int) -> SecurityLimits:
         """For each element and period, the `most` worst violated limits that have no row yet."""
         found, known = [self._none()], self._known(network)
         for cases in self._cases:
@@ -100,9 +100,9 @@ class LazyLimits:
                 rank = np.arange(len(order)) - np.searchsorted(element[order], element[order])
                 worst = order[rank < most]
                 found.append(cases.limits(period, case[worst], element[worst]))
-        return Limits.joined(found)
+        return SecurityLimits.joined(found)
 
-    def everything(self, network: Network, base: Base) -> Limits:
+    def everything(self, network: Network, base: Base) -> SecurityLimits:
         """All that could bind, given the lines' own limits. Raises `Unfit` if they are many."""
         found, count = [self._none()], 0
         for cases in self._cases:
@@ -123,9 +123,9 @@ class LazyLimits:
                     f"{_MOST_AT_ONCE:,}; list fewer outages, or use the method interior unsealed"
                 )
             found += [cases.limits(period, case, element) for period in range(len(cases.rows))]
-        return Limits.joined(found)
+        return SecurityLimits.joined(found)
 
-    def added(self, network: Network, limits: Limits, base: Base) -> Network:
+    def added(self, network: Network, limits: SecurityLimits, base: Base) -> Network:
         """The network with a row for each of these limits, and overload variables if they are
         soft."""
         count, size = len(limits), self._market.hours[network.period[limits.row]] / base.quantity
@@ -190,8 +190,8 @@ class LazyLimits:
     def _keys(self, row: Ints, outage: Ints) -> Ints:
         return row * (self._lines + 1) + outage + 1
 
-    def _none(self) -> Limits:
-        return Limits(*np.zeros((3, 0), np.intp), *np.zeros((3, 0)))
+    def _none(self) -> SecurityLimits:
+        return SecurityLimits(*np.zeros((3, 0), np.intp), *np.zeros((3, 0)))
 
 
 def describe(market: Market, network: Network, row: int) -> str:

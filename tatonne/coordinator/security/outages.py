@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import block_array, diags_array
 from scipy.sparse.linalg import splu
 
-from tatonne.coordinator.grid import Grid
+from tatonne.market.grid import Grid
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.numerics.sparse import selection
 

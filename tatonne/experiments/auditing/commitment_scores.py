@@ -7,15 +7,15 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from tatonne.agents.model.private import Private
 from tatonne.agents.solvers.integer.holding import holding
 from tatonne.experiments.auditing.schedules import Terms, estimate_units
 from tatonne.experiments.auditing.view import Rounds, Sighting
 from tatonne.experiments.central import program_of
+from tatonne.modelling.assets import Generator, StartUpCost
+from tatonne.modelling.assets.base import Context
+from tatonne.modelling.assets.units import LINEAR, LOWER, QUADRATIC, UPPER
+from tatonne.modelling.private.private import Private
 from tatonne.protocol import messages as m
-from tatonne.scenarios.assets import Generator, StartUpCost
-from tatonne.scenarios.assets.base import Context
-from tatonne.scenarios.assets.units import LINEAR, LOWER, QUADRATIC, UPPER
 from tatonne.scenarios.scenario import Scenario
 
 QUANTITIES = tuple(field.name for field in fields(Terms))

@@ -12,7 +12,7 @@ from tatonne.protocol import shares, stepping
 from tatonne.protocol.keys import Envelopes, run_key
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.sensitivity import AnyForm, Diagonal, Sparse
-from tatonne.protocol.summable import Layout
+from tatonne.protocol.summable import SlotLayout
 
 ENOUGH = 2  # clerks who can recombine: the shares of one are uniformly random
 
@@ -79,7 +79,7 @@ def _offer(numbers: Floats, price: Floats, seal: m.Seal) -> m.SmoothedOffer:
     slack = stepping.own_slack(price, told["present"]) * (told["terms"] > 0)
     form: AnyForm
     if seal.dense:
-        row, column = Layout("Offer", True, seal.goods, seal.states).pairs(seal.own)
+        row, column = SlotLayout("Offer", True, seal.goods, seal.states).pairs(seal.own)
         form = Sparse(Matrix((goods, goods), row, column, entries - slack[row] * (row == column)))
     else:
         form = Diagonal(np.maximum(entries - slack, 0.0))

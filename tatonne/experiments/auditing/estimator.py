@@ -7,12 +7,12 @@ from math import isfinite, nan
 
 import numpy as np
 
-from tatonne.coordinator.listing import Listing, Trait
-from tatonne.coordinator.market import Market
 from tatonne.experiments.auditing.evidence import CostReading, readings
-from tatonne.experiments.auditing.fitting import Curve, Points, fit
+from tatonne.experiments.auditing.fitting import FittedCurve, Points, fit
 from tatonne.experiments.auditing.smoothed import limits, opening
 from tatonne.experiments.auditing.view import Sighting
+from tatonne.market.listing import Listing, Trait
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats, Ints, grouped
 from tatonne.protocol import messages as m
 
@@ -22,7 +22,7 @@ class Estimate:
     """The marginal cost at the final output, and the whole curve. NaN is unknown."""
 
     marginal_cost: float
-    curve: Curve
+    curve: FittedCurve
 
 
 class UnitEstimator:
@@ -34,7 +34,7 @@ class UnitEstimator:
 
     def __init__(self, market: Market, listing: Listing, sightings: Sequence[Sighting]) -> None:
         self._sightings = sightings
-        self._fitted: tuple[int, list[Curve]] = (-1, [])
+        self._fitted: tuple[int, list[FittedCurve]] = (-1, [])
         goods = market.goods
         self._period = goods.state[listing.goods] * len(goods.times) + goods.time[listing.goods]
         self._hours = goods.hours[listing.goods]
@@ -63,10 +63,10 @@ class UnitEstimator:
         """From the final prices and dispatch alone: every unit looks marginal, and fully loaded."""
         for site in self.sites:
             markup = self._conduct * np.nan_to_num(self._markup(self._supply, site))
-            curve = Curve(capacity=float(self._output(self._supply, site)))
+            curve = FittedCurve(capacity=float(self._output(self._supply, site)))
             yield Estimate(float(self._price[site] - markup), curve)
 
-    def curves(self, until: float) -> list[Curve]:
+    def curves(self, until: float) -> list[FittedCurve]:
         """Each site's marginal-cost curve, fitted to the rounds up to `until`."""
         known = [reading for reading in self._readings if reading.round <= until]
         if self._fitted[0] != len(known):
@@ -77,9 +77,9 @@ class UnitEstimator:
     def _readings(self) -> list[CostReading]:
         return list(readings(self._sightings))
 
-    def _fit(self, known: Sequence[CostReading]) -> Iterator[Curve]:
+    def _fit(self, known: Sequence[CostReading]) -> Iterator[FittedCurve]:
         if not known:
-            yield from (Curve() for _ in self.sites)
+            yield from (FittedCurve() for _ in self.sites)
             return
         names = "supply", "marginal_cost", "price", "slope", "barrier_gradient", "move", "capacity"
         supply, cost, price, slope, gradient, move, capacity = (_stacked(known, n) for n in names)
@@ -91,9 +91,9 @@ class UnitEstimator:
                 points = points.where(supply[:, site] > 0)
             curve = fit(points, self._conduct)
             stated = capacity[-1, site]
-            yield Curve(curve.linear, curve.slope, stated) if isfinite(stated) else curve
+            yield FittedCurve(curve.linear, curve.slope, stated) if isfinite(stated) else curve
 
-    def _with_limits(self, curves: list[Curve]) -> list[Curve]:
+    def _with_limits(self, curves: list[FittedCurve]) -> list[FittedCurve]:
         """Add capacities: given a coupled unit's cost curve, the first smoothed offer has them."""
         start = opening(self._sightings)
         if self._supplier or not (self._coupled and start):
@@ -117,7 +117,7 @@ class UnitEstimator:
             if with_outcome:
                 cost = cost if isfinite(cost) else plain.marginal_cost
                 capacity = curve.capacity if isfinite(curve.capacity) else plain.curve.capacity
-                curve = Curve(curve.linear, curve.slope, capacity)
+                curve = FittedCurve(curve.linear, curve.slope, capacity)
             yield Estimate(cost, curve)
 
     def _same_period(self, site: int) -> Ints:

@@ -9,6 +9,10 @@ from scipy.optimize import least_squares
 
 from tatonne.numerics.arrays import Bools, Floats, Ints, largest
 
+_INSET = 1e-6  # of the output: at a step of the curve, this picks the last block in use
+_HIGHEST_COST, _HALVINGS = 1e9, 80  # bisection takes the bracket ±1e9 down to about 1e-15
+_LEAST_SLOPE = 1e-15  # so that a flat block needs no division by zero
+
 _EXACT = 1e-6  # of the median marginal cost: a point this near a line lies on it
 _LEAST_COST = 1e-3  # stands in for a smaller median, so that the tolerance is never zero
 _SAMPLES = 150  # random sets of points, each of which gives a candidate line
@@ -21,6 +25,22 @@ _LEAST_NOISY_POINTS = 8
 _LEAST_INSIDE = 3  # points between the fitted bounds: one more than it takes to draw a line
 _MOST_EVALUATIONS = 30  # of the residuals
 _MOST_MISFIT = 0.3  # the residuals' standard deviation, as a share of the output's
+
+
+def marginal_cost(
+    lower: Floats, upper: Floats, linear: Floats, slope: Floats, output: float
+) -> float:
+    """The cost of the last unit of output, or of the first if there is none."""
+    if len(lower) == 1:
+        return float(linear[0] + slope[0] * output)
+    margin = _INSET * max(abs(output), 1.0)
+    output = max(min(output, upper.sum()) - margin, lower.sum() + margin)
+    low, high = -_HIGHEST_COST, _HIGHEST_COST
+    for _ in range(_HALVINGS):
+        cost = (low + high) / 2
+        offered = np.clip((cost - linear) / np.maximum(slope, _LEAST_SLOPE), lower, upper).sum()
+        low, high = (low, cost) if offered >= output else (cost, high)
+    return high
 
 
 @dataclass(frozen=True)
@@ -41,7 +61,7 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Curve:
+class FittedCurve:
     """Marginal cost is linear + slope · output, up to the output `capacity`. NaN is unknown."""
 
     linear: float = nan
@@ -49,11 +69,11 @@ class Curve:
     capacity: float = nan
 
 
-def fit(points: Points, conduct: float) -> Curve:
+def fit(points: Points, conduct: float) -> FittedCurve:
     """The curve that these points show. `conduct` is assumed where they cannot identify it."""
     points = points.where(np.isfinite(points.output) & np.isfinite(points.marginal_cost))
     if not len(points.output):
-        return Curve()
+        return FittedCurve()
     furthest = points.output[np.argmax(np.abs(points.output))]
     met_again = np.ptp(points.marginal_cost[points.output == furthest]) > 0
     capacity = float(furthest) if met_again and furthest else nan
@@ -61,7 +81,9 @@ def fit(points: Points, conduct: float) -> Curve:
     if (told := np.flatnonzero(np.isfinite(points.slope))).size:
         slope = points.slope[told[-1]]
         same = points.where(np.isclose(points.slope, slope))  # several, in case of rounding
-        return Curve(float(np.mean(same.marginal_cost - slope * same.output)), slope, capacity)
+        return FittedCurve(
+            float(np.mean(same.marginal_cost - slope * same.output)), slope, capacity
+        )
 
     ends = (points.output.min(), points.output.max())
     at_bound = [
@@ -71,10 +93,10 @@ def fit(points: Points, conduct: float) -> Curve:
     inside = inside.where(np.arange(len(inside.output)) < _MOST_POINTS)
     if exact := _by_consensus(inside, conduct):
         return exact if np.isfinite(exact.capacity) else replace(exact, capacity=capacity)
-    return _through_noise(points, conduct) or Curve(capacity=capacity)
+    return _through_noise(points, conduct) or FittedCurve(capacity=capacity)
 
 
-def _by_consensus(points: Points, conduct: float) -> Curve | None:
+def _by_consensus(points: Points, conduct: float) -> FittedCurve | None:
     """RANSAC: the line through the most points, if these outnumber its parameters."""
     columns, target = [np.ones(len(points.output)), points.output], points.marginal_cost
     if np.isfinite(points.move).any():
@@ -103,7 +125,7 @@ def _by_consensus(points: Points, conduct: float) -> Curve | None:
         return None
     best = on_line[np.argmax(support)]
     linear, slope = np.linalg.lstsq(design[best], target[best])[0][:2]
-    return Curve(linear, slope, _capacity_from_barrier(points.where(best)))
+    return FittedCurve(linear, slope, _capacity_from_barrier(points.where(best)))
 
 
 @cache
@@ -137,7 +159,7 @@ def _capacity_from_barrier(points: Points) -> float:
     return float(total / 2 + np.copysign(half_range, total))
 
 
-def _through_noise(points: Points, conduct: float) -> Curve | None:
+def _through_noise(points: Points, conduct: float) -> FittedCurve | None:
     """Least squares for output = clip((marginal cost − linear) / slope). None if it fits badly."""
     output = points.output
     if (
@@ -172,7 +194,9 @@ def _through_noise(points: Points, conduct: float) -> Curve | None:
     ):
         return None
     end, beyond = (high, free > high) if abs(high) > abs(low) else (low, free < low)
-    return Curve(np.median(cost) - middle / response, 1 / response, end if beyond.any() else nan)
+    return FittedCurve(
+        np.median(cost) - middle / response, 1 / response, end if beyond.any() else nan
+    )
 
 
 def _condition(design: Floats) -> float:

@@ -5,13 +5,12 @@ from math import nan
 
 import numpy as np
 
-from tatonne.coordinator.listing import Listing, Trait
-from tatonne.coordinator.market import Market
 from tatonne.experiments.auditing.estimator import Estimate, UnitEstimator
-from tatonne.experiments.auditing.fitting import Curve
+from tatonne.experiments.auditing.fitting import FittedCurve, marginal_cost
 from tatonne.experiments.auditing.view import Sighting
+from tatonne.market.listing import Listing, Trait
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats, Ints, grouped, largest, no_indices
-from tatonne.numerics.merit_order import marginal_cost
 from tatonne.protocol import messages as m
 from tatonne.protocol.matrix import Matrix
 
@@ -76,7 +75,7 @@ class _ProposalEstimator(UnitEstimator):
         for site, plain in zip(self.sites, self.baseline(), strict=True):
             blocks = at_site.get(site, no_indices())
             if not (len(blocks) and known.any()):
-                yield plain if with_outcome else Estimate(nan, Curve())
+                yield plain if with_outcome else Estimate(nan, FittedCurve())
                 continue
             x, markup = choices[:, blocks], self._markup(supplies, site)
             costs, fixed = all_costs[:, blocks], self._fixed[site]
@@ -88,7 +87,7 @@ class _ProposalEstimator(UnitEstimator):
             capacity = max(lower.sum() + fixed, upper.sum() + fixed, key=abs)
             has_line = len(blocks) == 1 and _has_moved(x[:, 0])
             line = (linear[0] - slope[0] * fixed, slope[0]) if has_line else (nan, nan)
-            yield Estimate(cost, Curve(line[0], line[1], capacity))
+            yield Estimate(cost, FittedCurve(line[0], line[1], capacity))
 
     def _line(self, x: Floats, cost: Floats, markup: Floats) -> tuple[float, float]:
         """The intercept and the slope. Without a move, they are the marginal cost and 0."""

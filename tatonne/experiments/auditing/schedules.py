@@ -13,9 +13,9 @@ from math import nan
 import numpy as np
 from scipy.sparse import vstack
 
-from tatonne.coordinator.listing import Listing
-from tatonne.coordinator.market import Market
 from tatonne.experiments.auditing.view import Sighting
+from tatonne.market.listing import Listing
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Bools, Floats, largest
 from tatonne.protocol import messages as m
 

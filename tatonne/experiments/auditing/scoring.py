@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tatonne.agents.model.private import Private
-from tatonne.agents.participant import Participant
-from tatonne.conditions import Setup
+from tatonne.agents.participant import Agent
 from tatonne.errors import InputError, suggestion
 from tatonne.experiments.auditing.commitment_scores import as_committed, score_committable
 from tatonne.experiments.auditing.envelopes import ENOUGH
@@ -24,12 +22,14 @@ from tatonne.experiments.auditing.truth import true_units
 from tatonne.experiments.auditing.view import Rounds, read_rounds, sightings
 from tatonne.experiments.central import Central, program_of, solve_centrally
 from tatonne.memory import progress, require
+from tatonne.modelling.private.private import Private
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR
 from tatonne.protocol.transcript import Transcript
-from tatonne.provenance.origin import confirm_scenario
 from tatonne.report.tables import places
-from tatonne.scenarios.footprint import size_of
+from tatonne.run.conditions import Setup
+from tatonne.run.footprint import size_of
+from tatonne.run.provenance import confirm_scenario
 from tatonne.scenarios.scenario import Scenario
 
 QUANTITIES = ("marginal_cost", "linear", "slope", "capacity")
@@ -151,7 +151,7 @@ def _own_replies(
     for k in members:
         private = specs[k].private
         assert isinstance(private, Private)
-        participant, layers = Participant(private), replace(specs[k].layers, masked=False)
+        participant, layers = Agent(private), replace(specs[k].layers, masked=False)
         handler = layers.around(b"", "", lambda _, a, answer=participant.answer: answer(a))  # type: ignore[misc]
         own[k] = {n: handler(n, each[k]) for n, each in sorted(asked.items()) if n > _KEY_ROUNDS}
     return own

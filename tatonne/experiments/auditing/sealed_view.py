@@ -5,10 +5,10 @@ from collections.abc import Collection, Sequence
 from tatonne.errors import InputError, file_errors
 from tatonne.experiments.auditing.envelopes import opened
 from tatonne.experiments.auditing.view import Rounds, Sighting
-from tatonne.journal import CLERKS_FILE
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 from tatonne.protocol.transcript import Transcript
+from tatonne.run.journal import CLERKS_FILE
 
 _SECRET_BYTES = 32  # of each clerk
 

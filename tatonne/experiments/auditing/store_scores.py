@@ -6,16 +6,16 @@ from dataclasses import astuple, fields
 import numpy as np
 import pandas as pd
 
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.program import Program
-from tatonne.experiments.auditing.stores import Store, StoreEstimator, site_series
+from tatonne.experiments.auditing.stores import StoreEstimate, StoreEstimator, site_series
 from tatonne.experiments.auditing.truth import true_stores
 from tatonne.experiments.auditing.view import Sighting
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Ints
 from tatonne.report.tables import places
 from tatonne.scenarios.scenario import Scenario
 
-QUANTITIES = tuple(field.name for field in fields(Store))
+QUANTITIES = tuple(field.name for field in fields(StoreEstimate))
 
 
 def score_stores(
@@ -57,5 +57,5 @@ def score_stores(
     return pd.concat(parts, axis=1), pd.DataFrame(known if scored else None).add_prefix("store_")
 
 
-def _values(stores: Iterable[Store]) -> pd.DataFrame:
+def _values(stores: Iterable[StoreEstimate]) -> pd.DataFrame:
     return pd.DataFrame([astuple(each) for each in stores], columns=QUANTITIES, dtype=float)

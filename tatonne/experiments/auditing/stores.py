@@ -8,10 +8,10 @@ from math import nan
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from tatonne.coordinator.listing import Listing
-from tatonne.coordinator.market import Market
 from tatonne.experiments.auditing.smoothed import Opening, opening, times
 from tatonne.experiments.auditing.view import Sighting
+from tatonne.market.listing import Listing
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats, Ints, grouped
 from tatonne.protocol import messages as m
 from tatonne.protocol.matrix import Matrix
@@ -25,7 +25,7 @@ _SHARES = (0.01, 0.99995)  # of an angle's sine or cosine, so that neither limit
 
 
 @dataclass(frozen=True)
-class Store:
+class StoreEstimate:
     """Limits of power, the energy that a full store can give, and the round-trip efficiency.
 
     Trades cannot show where on the round trip the energy is lost. NaN is unknown.
@@ -45,7 +45,7 @@ def site_series(market: Market, listing: Listing) -> list[Ints]:
 
 
 def read_stores(delivery: Matrix, equality: Matrix, size: Floats, hours: Floats) -> Floats:
-    """For each good, the four fields of `Store`, or NaN unless exactly one store is there.
+    """For each good, the four fields of `StoreEstimate`, or NaN unless exactly one store is there.
 
     `size` has each variable's range. A store is recognised by its energy balance, a row of
     `equality` with the terms level − level before − a · charge + b · discharge.
@@ -68,13 +68,13 @@ def read_stores(delivery: Matrix, equality: Matrix, size: Floats, hours: Floats)
     return np.where(count[:, None] == 1, found, nan)
 
 
-def over_time(numbers: Floats) -> Store:
+def over_time(numbers: Floats) -> StoreEstimate:
     """The largest limits and the median efficiency, of these rows of `read_stores`."""
     numbers = numbers[~np.isnan(numbers[:, 3])]
     if not len(numbers):
-        return Store()
+        return StoreEstimate()
     charge, discharge, energy = np.fmax.reduce(numbers[:, :3]).tolist()
-    return Store(charge, discharge, energy, float(np.median(numbers[:, 3])))
+    return StoreEstimate(charge, discharge, energy, float(np.median(numbers[:, 3])))
 
 
 class StoreEstimator:
@@ -91,30 +91,32 @@ class StoreEstimator:
         )
         self._final = np.flatnonzero([isinstance(each.asked, m.Confirm) for each in feasible])[-1:]
 
-    def baseline(self, run: Ints) -> Store:
+    def baseline(self, run: Ints) -> StoreEstimate:
         """From the final dispatch alone: it is taken to reach every limit, and end as it began."""
         if not len(self._final):
-            return Store()
+            return StoreEstimate()
         supply = self._supplies[self._final[0], run]
         charge, discharge = np.maximum(-supply, 0), np.maximum(supply, 0)
         efficiency = discharge.sum() / charge.sum() if charge.sum() > 0 else nan
         energy = np.ptp(np.append(0, np.cumsum(efficiency * charge - discharge)))
         power = supply / self._hours[run]
-        return Store(-power.min(), power.max(), float(energy), float(efficiency))
+        return StoreEstimate(-power.min(), power.max(), float(energy), float(efficiency))
 
-    def estimate(self, run: Ints, until: float, with_outcome: bool) -> Store:
+    def estimate(self, run: Ints, until: float, with_outcome: bool) -> StoreEstimate:
         """The store, from the rounds up to `until`. `with_outcome` falls back on the baseline."""
         power = self._supplies[self._rounds <= until][:, run] / self._hours[run]
-        reached = Store(-power.min(), power.max()) if power.size else Store()
-        read = Store()
+        reached = StoreEstimate(-power.min(), power.max()) if power.size else StoreEstimate()
+        read = StoreEstimate()
         if self._start and self._start.round <= until:
             if isinstance(self._start.offer.sensitivity, Implicit):
                 read = over_time(self._stated[run])
             elif len(run) >= _LEAST_PERIODS:
                 read = _from_dense(self._start, run, float(self._hours[run[1]]), reached)
-        sources = [read, reached, self.baseline(run) if with_outcome else Store()]
+        sources = [read, reached, self.baseline(run) if with_outcome else StoreEstimate()]
         known = zip(*map(astuple, sources), strict=True)
-        return Store(*(next((v for v in values if not np.isnan(v)), nan) for values in known))
+        return StoreEstimate(
+            *(next((v for v in values if not np.isnan(v)), nan) for values in known)
+        )
 
     @cached_property
     def _stated(self) -> Floats:
@@ -131,7 +133,7 @@ class StoreEstimator:
         return read_stores(form.left.times(1 / scale), equality, size, self._hours)
 
 
-def _from_dense(start: Opening, run: Ints, hours: float, reached: Store) -> Store:
+def _from_dense(start: Opening, run: Ints, hours: float, reached: StoreEstimate) -> StoreEstimate:
     """Recover a store from a dense sensitivity, if it has no costs and constant limits.
 
     Let U, V and E be its ranges of charge, discharge and energy over √(8μ), and η its efficiency.
@@ -152,14 +154,16 @@ def _from_dense(start: Opening, run: Ints, hours: float, reached: Store) -> Stor
         loss = np.sqrt(np.maximum(beside * (ratio - 2) * squares - 1, 0))  # (1 − η) U V / g
         offset = beside * (ratio * at_no_price[1] - at_no_price[0] - at_no_price[2])
     if not (np.isfinite([squares, beside, loss, offset]).all() and squares > 0 and beside > 0):
-        return Store()
+        return StoreEstimate()
 
-    def solved(angle: float) -> tuple[Store, float]:
+    def solved(angle: float) -> tuple[StoreEstimate, float]:
         """The store with this ratio of its limits, and how far it misses the last equation."""
         u, v = np.sqrt(squares) * np.cos(angle), np.sqrt(squares) * np.sin(angle)
         efficiency = (u - loss * v) * v / ((v + loss * u) * u)
         g = efficiency * u**2 + v**2
-        store = Store(u * unit / hours, v * unit / hours, g * np.sqrt(beside) * unit, efficiency)
+        store = StoreEstimate(
+            u * unit / hours, v * unit / hours, g * np.sqrt(beside) * unit, efficiency
+        )
         return store, abs(2 * g * offset + loss * (efficiency * u + v))
 
     if loss < _LOSSLESS:  # the equation is empty: try equal limits, and each limit as it was met
@@ -174,10 +178,10 @@ def _from_dense(start: Opening, run: Ints, hours: float, reached: Store) -> Stor
             for k in dips
         ]
 
-    def doubt(store: Store) -> tuple[bool, bool, float]:
+    def doubt(store: StoreEstimate) -> tuple[bool, bool, float]:
         """The true store passes neither limit. Prefer one that meets a limit, then equal limits."""
         used = np.max(np.divide(astuple(reached)[:2], astuple(store)[:2]))
         return used > 1 + _MET, not used > 1 - _MET, abs(store.max_charge - store.max_discharge)
 
     stores = [solved(angle)[0] for angle in angles if np.isfinite(angle)]
-    return min((each for each in stores if each.efficiency > 0), key=doubt, default=Store())
+    return min((each for each in stores if each.efficiency > 0), key=doubt, default=StoreEstimate())

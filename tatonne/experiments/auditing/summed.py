@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.sparse import csr_array
 
-from tatonne.coordinator.listing import Trait
-from tatonne.coordinator.market import Market
 from tatonne.experiments.auditing.view import Rounds, Sighting
+from tatonne.market.listing import Trait
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.protocol import messages as m
 from tatonne.protocol.sensitivity import as_dense

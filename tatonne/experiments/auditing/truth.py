@@ -4,16 +4,15 @@ from math import nan
 
 import numpy as np
 
-from tatonne.agents.model.program import Program
 from tatonne.agents.solvers.problem import Problem
-from tatonne.coordinator.listing import Listing, Trait
-from tatonne.coordinator.market import Market
 from tatonne.experiments.auditing.estimator import Estimate
-from tatonne.experiments.auditing.fitting import Curve
+from tatonne.experiments.auditing.fitting import FittedCurve, marginal_cost
 from tatonne.experiments.auditing.proposals import sites_of
-from tatonne.experiments.auditing.stores import Store, over_time, read_stores, site_series
+from tatonne.experiments.auditing.stores import StoreEstimate, over_time, read_stores, site_series
+from tatonne.market.listing import Listing, Trait
+from tatonne.market.market import Market
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, Ints, grouped
-from tatonne.numerics.merit_order import marginal_cost
 from tatonne.protocol.matrix import Matrix
 
 
@@ -47,11 +46,11 @@ def true_units(
         capacity = float(ends[np.argmax(np.abs(ends))]) if np.isfinite(ends).all() else nan
         line = (linear[0] - slope[0] * fixed[site], slope[0]) if len(blocks) == 1 else (nan, nan)
         cost = marginal_cost(lower, upper, linear, slope, x[blocks].sum())
-        found[site] = Estimate(cost, Curve(float(line[0]), float(line[1]), capacity))
+        found[site] = Estimate(cost, FittedCurve(float(line[0]), float(line[1]), capacity))
     return found
 
 
-def true_stores(market: Market, listing: Listing, program: Program) -> list[Store]:
+def true_stores(market: Market, listing: Listing, program: Program) -> list[StoreEstimate]:
     """For each of `site_series`, the one store there that both charges and discharges, if any."""
     problem, hours = Problem(program), market.goods.hours[listing.goods]
     delivery, equality = Matrix.of(problem.delivery), Matrix.of(problem.equality)
@@ -82,7 +81,9 @@ def _own_units(problem: Problem, x: Floats) -> dict[int, Estimate]:
         limits = np.array([ends[0].max(), ends[1].min()])
         capacity = float(max(limits, key=abs)) if np.isfinite(limits).all() else nan
         line = (linear[good], slope[good]) if has_line[good] else (nan, nan)
-        found[good] = Estimate(float(cost[good]), Curve(float(line[0]), float(line[1]), capacity))
+        found[good] = Estimate(
+            float(cost[good]), FittedCurve(float(line[0]), float(line[1]), capacity)
+        )
     return found
 
 

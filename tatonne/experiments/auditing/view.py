@@ -10,16 +10,16 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from tatonne.coordinator.aggregation import unmask
-from tatonne.coordinator.listing import Trait
-from tatonne.coordinator.market import Market
 from tatonne.errors import ProtocolError
+from tatonne.market.listing import Trait
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Ints
 from tatonne.numerics.sparse import selection
 from tatonne.protocol import messages as m
 from tatonne.protocol.fields import PerGood
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.sensitivity import Diagonal, Sparse
-from tatonne.protocol.summable import SUMMABLE, Layout
+from tatonne.protocol.summable import SUMMABLE, SlotLayout
 from tatonne.protocol.transcript import Transcript
 
 Rounds = dict[int, dict[int, Any]]
@@ -57,7 +57,7 @@ def sightings(
     seen: list[list[Sighting]] = [[] for _ in market.listings]
     states = None
     for number, announcements in sorted(asked.items()):
-        if isinstance(announcements.get(0), m.Roster):
+        if isinstance(announcements.get(0), m.KeyRoster):
             states = announcements[0].states
         answers = replies.get(number, {})
         if any(isinstance(reply, m.Masked) for reply in answers.values()):
@@ -113,7 +113,7 @@ def _from_sums(
 
 
 def _placed(form: Any, goods: Ints, market: Market) -> Any:
-    layout = Layout("Offer", True, len(market.goods), len(market.states))
+    layout = SlotLayout("Offer", True, len(market.goods), len(market.states))
     pick = selection(goods, len(market.goods))
     if isinstance(form, Diagonal):
         own: Any = diags_array(form.value)

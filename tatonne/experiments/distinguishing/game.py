@@ -9,19 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tatonne.agents.model.private import Private
-from tatonne.clearing import clear
-from tatonne.conditions import Setup
 from tatonne.coordinator.methods.own import Rule
-from tatonne.coordinator.support import Condition
 from tatonne.errors import InputError, suggestion
 from tatonne.experiments.distinguishing.classifier import FOLDS, area, classify, interval
-from tatonne.experiments.distinguishing.observation import AT_THE_END, Observation, table
-from tatonne.experiments.distinguishing.open_view import observe_open
+from tatonne.experiments.distinguishing.observation import (
+    AT_THE_END,
+    Observation,
+    observe_open,
+    table,
+)
 from tatonne.experiments.distinguishing.rivals import Rival, rivals, same_outcome
 from tatonne.experiments.distinguishing.sealed_view import observe_sealed
+from tatonne.market.support import Condition
 from tatonne.memory import progress
-from tatonne.plan import Plan, check_scenario, make_plan
+from tatonne.modelling.private.private import Private
+from tatonne.run.clearing import clear
+from tatonne.run.conditions import Setup
+from tatonne.run.plan import Plan, check_scenario, make_plan
 from tatonne.scenarios.scenario import Scenario
 from tatonne.text import first_few
 

@@ -1,11 +1,18 @@
 """What an observer saw of one run, as named numbers."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from tatonne.experiments.auditing.view import read_rounds, sightings
 from tatonne.numerics.arrays import Floats
+from tatonne.protocol.transcript import Transcript
+from tatonne.run.clearing import TranscriptOnly, clear
+from tatonne.scenarios.scenario import Scenario
 
 Features = dict[tuple[float, str], Floats]
 """By the round that they describe, or `AT_THE_END`, and by name."""
@@ -46,3 +53,32 @@ def table(runs: Sequence[Features], until: float = AT_THE_END) -> Floats:
         for name, numbers in run.items():
             row[starts[name] : starts[name] + len(numbers)] = numbers
     return found
+
+
+def observe_open(scenario: Scenario, options: Mapping[str, Any]) -> Observation:
+    """Hold one run, with these keywords of `clear`."""
+    with tempfile.TemporaryDirectory() as folder:
+        result = clear(scenario, out=TranscriptOnly(folder), **options)
+        seen = sightings(scenario.market, *read_rounds(Transcript(Path(folder))), {})
+    own: list[Features] = [
+        {
+            (each.round, name): numbers
+            for each in sighted
+            for side, body in (("asked", each.asked), ("reply", each.reply))
+            for name, numbers in _numbers(side, body)
+        }
+        for sighted in seen
+    ]
+    return Observation(result.rounds, {}, own)
+
+
+def _numbers(name: str, value: Any) -> Iterator[tuple[str, Floats]]:
+    """Text and bytes, such as keys, are left out."""
+    if is_dataclass(value):
+        for field in fields(value):
+            yield from _numbers(f"{name} {field.name}", getattr(value, field.name))
+    elif isinstance(value, tuple):
+        for k, each in enumerate(value):
+            yield from _numbers(f"{name} {k}", each)
+    elif isinstance(value, np.ndarray | np.number | float | int):
+        yield name, np.asarray(value, float).ravel()

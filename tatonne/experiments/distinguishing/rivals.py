@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tatonne.agents.model.private import Private
-from tatonne.agents.model.program import Program
-from tatonne.agents.model.roles import Shipping
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.program import Program
+from tatonne.modelling.private.roles import Shipping
 from tatonne.numerics.arrays import largest
 from tatonne.report.result import Result
 from tatonne.scenarios.scenario import Scenario

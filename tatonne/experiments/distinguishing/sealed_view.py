@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from tatonne.agents.endpoint import Endpoint, Handler
-from tatonne.agents.model.private import Private
 from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.loop import coordinate
 from tatonne.coordinator.methods.base import Method
@@ -24,8 +23,9 @@ from tatonne.coordinator.methods.interior.ptdf.sums import Answer, Question
 from tatonne.coordinator.reduction import ReducedNetwork
 from tatonne.coordinator.session import Iterate, Session, Stalled
 from tatonne.experiments.distinguishing.observation import AT_THE_END, Features, Observation
-from tatonne.plan import Plan
-from tatonne.runtime.layers.sealing import secret_path
+from tatonne.modelling.private.private import Private
+from tatonne.privacy.sealing import secret_path
+from tatonne.run.plan import Plan
 
 Decisions = list[tuple[Question, Answer]]
 

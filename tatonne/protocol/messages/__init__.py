@@ -47,6 +47,7 @@ from tatonne.protocol.messages.general import (
     AskCause,
     AskDisclosure,
     AskObligation,
+    AskScale,
     Cause,
     Confirm,
     Confirmation,
@@ -58,10 +59,12 @@ from tatonne.protocol.messages.general import (
     Offer,
     Quote,
     Ready,
+    Rebase,
+    Scale,
     Unable,
 )
 from tatonne.protocol.messages.interior import Centre, MaxStep, Recentre, SmoothedOffer, Step, Trial
-from tatonne.protocol.messages.masking import AskKey, Masked, Member, PublicKey, Roster
+from tatonne.protocol.messages.masking import AskKey, KeyRoster, Masked, Member, PublicKey
 from tatonne.protocol.messages.proximal import (
     Begin,
     Correct,
@@ -70,7 +73,6 @@ from tatonne.protocol.messages.proximal import (
     Position,
     ProximalStep,
 )
-from tatonne.protocol.messages.scale import AskScale, Rebase, Scale
 from tatonne.protocol.messages.sealed import (
     CLERKS,
     Batch,
@@ -122,6 +124,7 @@ __all__ = [
     "Heading",
     "Indivisible",
     "Judge",
+    "KeyRoster",
     "LinkReport",
     "Masked",
     "MaxStep",
@@ -146,7 +149,6 @@ __all__ = [
     "Requests",
     "Response",
     "Room",
-    "Roster",
     "Route",
     "Scale",
     "Schedules",

@@ -48,7 +48,7 @@ class Member(Record):
 
 @wire("Roster", "goods members states")
 @dataclass(frozen=True)
-class Roster(Announcement):
+class KeyRoster(Announcement):
     """These are all who take part, in a market of this many goods. Now mask your replies.
 
     The goods fall into `states` consecutive groups of equal size, and no sensitivity links two.

@@ -5,15 +5,15 @@ from typing import Annotated
 
 import pandas as pd
 
-from tatonne.coordinator.unit_labels import UnitLabels
 from tatonne.errors import InputError
+from tatonne.market.unit_labels import UnitLabels
 from tatonne.protocol.transcript import FILE_NAME
 from tatonne.report.files import RESULT
 from tatonne.report.page import charts
 from tatonne.report.page.blocks import (
     Chart,
+    PageSection,
     Part,
-    Section,
     Spec,
     Table,
     formatted,
@@ -115,7 +115,7 @@ def _known_by_round(shares: pd.DataFrame, of: str) -> Chart:
     return chart
 
 
-def _leakage(learned: pd.DataFrame, final: pd.DataFrame) -> Section:
+def _leakage(learned: pd.DataFrame, final: pd.DataFrame) -> PageSection:
     by_round = _known_by_round(learned[list(_NAMES)].rename(columns=_NAMES), "units")
     both = final.rename(columns=_NAMES, index={_OUTCOME: "observer"}).T.dropna(how="all")
     note = "The baseline sees only the final prices and dispatch."
@@ -125,24 +125,24 @@ def _leakage(learned: pd.DataFrame, final: pd.DataFrame) -> Section:
         bar["hovertemplate"] = "%{hovertext}: %{x:.0%}"
     at_end.height = by_round.height
     lead = "A unit is whatever one participant has at one node in one period."
-    return Section("Leakage", [by_round, at_end], lead)
+    return PageSection("Leakage", [by_round, at_end], lead)
 
 
-def _stores(learned: pd.DataFrame, stores: pd.DataFrame, measures: Measures) -> Section:
+def _stores(learned: pd.DataFrame, stores: pd.DataFrame, measures: Measures) -> PageSection:
     units = dict.fromkeys(["max_charge", "max_discharge"], measures.power)
     units |= {"energy": measures.energy, "efficiency": ""}
     blocks = _scores(learned, "store_", stores, ["participant", "node", "state"], units)
     lead = "Energy is what a full store can give. Efficiency is that of the round trip."
-    return Section("Stores", blocks, lead)
+    return PageSection("Stores", blocks, lead)
 
 
-def _committable(learned: pd.DataFrame, rows: pd.DataFrame, measures: Measures) -> Section:
+def _committable(learned: pd.DataFrame, rows: pd.DataFrame, measures: Measures) -> PageSection:
     units = dict.fromkeys(["min_output", "max_output"], measures.power)
     hourly = f"{measures.money}/h" if measures.are_known else measures.money
     units |= {"cost_at_min": hourly, "cost_at_max": hourly, "start_up_cost": measures.money}
     blocks = _scores(learned, "committable_", rows, ["participant", "unit"], units)
     lead = "What the schedules that their owners propose reveal of their limits and costs."
-    return Section("Committable units", blocks, lead)
+    return PageSection("Committable units", blocks, lead)
 
 
 def _scores(
@@ -159,7 +159,7 @@ def _scores(
     ]
 
 
-def _estimates(units: pd.DataFrame, measures: Measures) -> Section:
+def _estimates(units: pd.DataFrame, measures: Measures) -> PageSection:
     unit_of = dict.fromkeys(["marginal_cost", "linear"], measures.price)
     unit_of |= {"slope": measures.slope, "capacity": measures.power}
     scored = [name for name in _NAMES if units[name].notna().any()]
@@ -171,7 +171,7 @@ def _estimates(units: pd.DataFrame, measures: Measures) -> Section:
     headings = {v: unit_of[v.removesuffix("_estimate").removesuffix("_baseline")] for v in values}
     blocks.append(Table("Units", rows, "audit_units.csv", wide=True, units=headings))
     lead = "Marginal cost is linear term + slope · output. A point on the diagonal has leaked."
-    return Section("Estimates", blocks, lead)
+    return PageSection("Estimates", blocks, lead)
 
 
 def _against_truth(units: pd.DataFrame, name: str, unit: str) -> Chart:

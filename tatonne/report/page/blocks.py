@@ -89,7 +89,7 @@ class Table:
 
 
 @dataclass
-class Section:
+class PageSection:
     """A heading, a few words, headline figures by name, and charts and tables."""
 
     title: str
@@ -106,7 +106,7 @@ class Part:
     title: str
     lead: str
     figures: dict[str, str]
-    sections: list[Section]
+    sections: list[PageSection]
     status: str = ""
     warning: str = ""
     """Why the result must not be taken at face value."""

@@ -6,14 +6,22 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from tatonne.coordinator.unit_labels import UnitLabels
 from tatonne.errors import InputError
-from tatonne.report.commitment import COLUMNS
+from tatonne.market.unit_labels import UnitLabels
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import OWN_UNITS, Chart, Part, Section, Table, formatted, sentences
-from tatonne.report.page.commitment import pricing_rules
+from tatonne.report.page.blocks import (
+    OWN_UNITS,
+    Chart,
+    PageSection,
+    Part,
+    Table,
+    formatted,
+    sentences,
+)
 from tatonne.report.page.measures import Measures, measures_of
+from tatonne.report.page.uplift import pricing_rules
 from tatonne.report.saved import Frame, Saved, columns, read
+from tatonne.report.schedule import COLUMNS
 
 # By column of a comparison of methods: its chart's title, its axis's title, and its format.
 _MEASURES = {
@@ -64,7 +72,7 @@ def comparison_part(path: Path) -> Part:
         return _of_feeders(found.scenario, found.feeders, measures)
     if len(found.pricing):
         lead = "One schedule, settled at the prices of each rule."
-        section = Section("Pricing rules", pricing_rules(found.pricing, _SOURCE, measures))
+        section = PageSection("Pricing rules", pricing_rules(found.pricing, _SOURCE, measures))
         return Part("Comparison of pricing rules", found.scenario, lead, {}, [section])
     raise InputError(f"{path}: is damaged: it has neither methods nor settlements")
 
@@ -94,7 +102,7 @@ def _of_methods(scenario: str, table: pd.DataFrame) -> Part:
         if len(messages):
             blocks.append(Table(title, messages, _SOURCE, wide=True))
     lead = "Each method ran on the same market, with the same settings."
-    return Part("Comparison of methods", scenario, lead, figures, [Section("Methods", blocks)])
+    return Part("Comparison of methods", scenario, lead, figures, [PageSection("Methods", blocks)])
 
 
 def _dots(ran: pd.DataFrame, name: str) -> Chart:
@@ -144,7 +152,7 @@ def _of_feeders(scenario: str, table: pd.DataFrame, measures: Measures) -> Part:
     figures = (
         {"change of cost if ignored": _signed(changes.iloc[0], measures)} if len(changes) else {}
     )
-    return Part("Comparison by feeders", scenario, lead, figures, [Section("Feeders", blocks)])
+    return Part("Comparison by feeders", scenario, lead, figures, [PageSection("Feeders", blocks)])
 
 
 def _of_settlements(scenario: str, table: pd.DataFrame, measures: Measures) -> Part:
@@ -177,7 +185,7 @@ def _of_settlements(scenario: str, table: pd.DataFrame, measures: Measures) -> P
     blocks.append(_all_figures(table, units, money))
     lead = "Expected values with a spot market alone (one settlement), and with forwards (two)."
     return Part(
-        "Comparison of settlements", scenario, lead, figures, [Section("Settlements", blocks)]
+        "Comparison of settlements", scenario, lead, figures, [PageSection("Settlements", blocks)]
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import Chart, Section, Table, sentences
+from tatonne.report.page.blocks import Chart, PageSection, Table, sentences
 from tatonne.report.page.carriers import by_carrier
 from tatonne.report.page.charts import by
 from tatonne.report.page.run import Run, unit_names
@@ -13,17 +13,17 @@ _MOST_NODES = 60  # in the chart by node
 _BUSIEST_NODES = 30  # those that it keeps if there are more
 
 
-def dispatch(run: Run) -> Section | None:
+def dispatch(run: Run) -> PageSection | None:
     """The Dispatch section, or None if the result has no dispatch."""
     if not len(run.dispatch):
         return None
     if run.has("region"):
         blocks = [*_of_regions(run), *_levels(run), *_own_series(run)]
-        return Section("Dispatch", blocks, "Exports are positive, and imports negative.")
+        return PageSection("Dispatch", blocks, "Exports are positive, and imports negative.")
     carriers, figures = by_carrier(run)
     rest: list[Chart | Table] = [*_of_participants(run), *_levels(run), *_own_series(run)]
     lead = "Supply is positive, and consumption negative."
-    return Section("Dispatch", [*carriers, *rest], lead, figures)
+    return PageSection("Dispatch", [*carriers, *rest], lead, figures)
 
 
 def _of_participants(run: Run) -> list[Chart]:

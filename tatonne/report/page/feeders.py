@@ -3,14 +3,14 @@
 import pandas as pd
 
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import Chart, Section, Table, formatted, sentences
+from tatonne.report.page.blocks import Chart, PageSection, Table, formatted, sentences
 from tatonne.report.page.run import Run
 
 _MOST_DRAWN = 3  # feeders that get charts of their own
 _AXES = {"price": "DLMP ({price})", "voltage": "voltage (p.u.)"}
 
 
-def feeders(run: Run) -> Section | None:
+def feeders(run: Run) -> PageSection | None:
     """The Feeders section, or None unless a DSO has disclosed a feeder."""
     if not len(totals := run.feeders):
         return None
@@ -49,7 +49,7 @@ def feeders(run: Run) -> Section | None:
     )
     if len(worst) > _MOST_DRAWN:
         lead = sentences(lead, f"The {_MOST_DRAWN} feeders whose voltages differ most are drawn.")
-    return Section("Feeders", blocks, lead)
+    return PageSection("Feeders", blocks, lead)
 
 
 def _along(

@@ -3,14 +3,14 @@
 from collections import Counter
 
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import Chart, Section, Table, count, sentences
+from tatonne.report.page.blocks import Chart, PageSection, Table, count, sentences
 from tatonne.report.page.run import Run
 
 _POSITION = "A position is the power that a firm has sold forward."
 _HUB = "A zone's hub price is a weighted mean of its LMPs."
 
 
-def forward_market(run: Run) -> Section | None:
+def forward_market(run: Run) -> PageSection | None:
     """The section on forwards, or only on hubs if nobody can sell forward. None without either."""
     if not (run.forward or len(run.positions)):
         return _hubs(run)
@@ -32,13 +32,13 @@ def forward_market(run: Run) -> Section | None:
     if len(run.forward_prices):
         note = f"{_HUB} Forwards trade at its expected value."
         blocks.append(_prices(run, "Forward prices", note))
-    return Section("Forward market", blocks, sentences(_POSITION, _verdict(run)))
+    return PageSection("Forward market", blocks, sentences(_POSITION, _verdict(run)))
 
 
-def _hubs(run: Run) -> Section | None:
+def _hubs(run: Run) -> PageSection | None:
     if not len(run.forward_prices):
         return None
-    return Section("Zones", [_prices(run, "Hub prices", sentences(_HUB, run.expectation_note))])
+    return PageSection("Zones", [_prices(run, "Hub prices", sentences(_HUB, run.expectation_note))])
 
 
 def _prices(run: Run, title: str, note: str) -> Table:

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import Chart, Section, Spec, Table, count, sentences
+from tatonne.report.page.blocks import Chart, PageSection, Spec, Table, count, sentences
 from tatonne.report.page.drawing import Colouring, Drawing
 from tatonne.report.page.run import Run
 from tatonne.text import for_plot
@@ -19,13 +19,13 @@ _HEADROOM = 1.02  # the axis of loadings ends a little beyond 100%
 _WHEN = ["state", "period"]
 
 
-def network(run: Run) -> Section | None:
+def network(run: Run) -> PageSection | None:
     """The Network section, or None if the result has no flows."""
     if not len(run.flows):
         return None
     flows = _with_loading(run)
     blocks = [_map(run, flows), _loading(run, flows), _congested(run)]
-    return Section("Network", [block for block in blocks if block], _definitions(run))
+    return PageSection("Network", [block for block in blocks if block], _definitions(run))
 
 
 def _definitions(run: Run) -> str:

@@ -4,8 +4,7 @@ from pathlib import Path
 
 from tatonne.protocol.transcript import Transcript
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import OWN_UNITS, Part, Section, Table, count, number, sentences
-from tatonne.report.page.commitment import commitment
+from tatonne.report.page.blocks import OWN_UNITS, PageSection, Part, Table, count, number, sentences
 from tatonne.report.page.convergence import convergence
 from tatonne.report.page.dispatch import dispatch
 from tatonne.report.page.feeders import feeders
@@ -16,6 +15,7 @@ from tatonne.report.page.products import products, security
 from tatonne.report.page.run import Run
 from tatonne.report.page.settlement import settlement
 from tatonne.report.page.traffic import bytes_by_participant, traffic
+from tatonne.report.page.uplift import commitment
 from tatonne.report.saved import read
 from tatonne.report.wording import reason, totals
 from tatonne.text import size
@@ -66,7 +66,7 @@ def unfinished_part(saved: Transcript) -> Part:
         saved.header.scenario,
         f"{count(len(sent), 'participant')}. Method: {saved.header.method}.",
         figures,
-        [Section("Traffic", [charts.bars("By participant", sent, "bytes")])],
+        [PageSection("Traffic", [charts.bars("By participant", sent, "bytes")])],
         warning="This run has a transcript, but no result. `tatonne resume` will finish it.",
     )
 
@@ -111,7 +111,7 @@ def _figures(run: Run) -> dict[str, str]:
     }
 
 
-def _shortfall(run: Run) -> Section | None:
+def _shortfall(run: Run) -> PageSection | None:
     if not len(missing := run.shortfall):
         return None
     kinds = [name for name in ("unserved", "unabsorbed") if missing[name].any()]
@@ -119,7 +119,7 @@ def _shortfall(run: Run) -> Section | None:
     several = len(missing[["period", "state"]].drop_duplicates()) > 1
     note = "The most in any period and state." if several else ""
     units = dict.fromkeys(["unserved", "unabsorbed"], run.measures.power)
-    return Section(
+    return PageSection(
         "Shortfall",
         [
             charts.bars(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import Chart, Section, Table, formatted, number, sentences
+from tatonne.report.page.blocks import Chart, PageSection, Table, formatted, number, sentences
 from tatonne.report.page.charts import by
 from tatonne.report.page.run import Run
 
@@ -14,7 +14,7 @@ _MOST_CARRIERS = 4  # carriers of nodes that get a chart each; more share one
 _DECIMALS = 3  # prices that agree to this many are called the same
 
 
-def prices(run: Run) -> Section | None:
+def prices(run: Run) -> PageSection | None:
     """The Prices section, or None if the run ended before it had any."""
     if not len(table := run.prices):
         return None
@@ -46,7 +46,7 @@ def prices(run: Run) -> Section | None:
             blocks.append(charts.lines(title, values, f"{name} ({unit})", run.expectation_note))
     if run.uncertain:
         blocks += _by_state(run)
-    return Section("Prices", blocks, lead)
+    return PageSection("Prices", blocks, lead)
 
 
 def price_axis(run: Run) -> str:

@@ -1,7 +1,7 @@
 """Reserves and permits, the security limits that bind, and the components of LMPs."""
 
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import Chart, Section, Table, sentences
+from tatonne.report.page.blocks import Chart, PageSection, Table, sentences
 from tatonne.report.page.charts import by
 from tatonne.report.page.run import Run
 
@@ -9,7 +9,7 @@ _MOST_NODES = 30  # in the chart of LMP components
 _DECIMALS = 3  # a congestion component that is zero to this many is none
 
 
-def products(run: Run) -> Section | None:
+def products(run: Run) -> PageSection | None:
     """The section on reserves and permits, or None in a market of energy alone."""
     blocks: list[Chart | Table] = []
     if len(run.reserve_prices):
@@ -37,10 +37,10 @@ def products(run: Run) -> Section | None:
         title, note = run.titled("Permits"), note if is_output else ""
         blocks.append(Table(title, run.permit_prices, "permit_prices.csv", note, units=units))
         blocks += _awards(run, "permit", "t")
-    return Section("Reserves and permits", blocks) if blocks else None
+    return PageSection("Reserves and permits", blocks) if blocks else None
 
 
-def security(run: Run) -> Section | None:
+def security(run: Run) -> PageSection | None:
     """The binding limits and the LMPs' components, or None if the result has neither."""
     blocks: list[Chart | Table] = []
     if len(run.limits):
@@ -55,7 +55,7 @@ def security(run: Run) -> Section | None:
         blocks.append(Table("Binding limits", rows, "limits.csv", note, wide=True, units=units))
     if run.price_components["congestion"].round(_DECIMALS).any():
         blocks.append(_components(run))
-    return Section("Security and congestion", blocks) if blocks else None
+    return PageSection("Security and congestion", blocks) if blocks else None
 
 
 def _reserves(run: Run) -> list[Chart | Table]:

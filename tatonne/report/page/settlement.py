@@ -1,9 +1,9 @@
 """Who pays and who earns."""
 
-from tatonne.report.accounts import accounts
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import Chart, Section, Table, sentences
+from tatonne.report.page.blocks import Chart, PageSection, Table, sentences
 from tatonne.report.page.run import Run
+from tatonne.report.settlement import accounts
 
 _ROUNDING = 1e-6  # of the turnover: a smaller sum is left by the method's tolerance, and shown as 0
 _UNKNOWN = (
@@ -12,7 +12,7 @@ _UNKNOWN = (
 )
 
 
-def settlement(run: Run) -> Section | None:
+def settlement(run: Run) -> PageSection | None:
     """The Settlement section, or None if there is no dispatch to pay for."""
     people, unit = run.participants, run.measures.money
     if people["revenue"].isna().all():
@@ -45,7 +45,7 @@ def settlement(run: Run) -> Section | None:
         note = "The rent on energy is the congestion rent. That on permits goes to the regulator."
         units = dict.fromkeys(["paid", "received", "rent"], unit)
         blocks.append(Table("By product", run.accounts, "accounts.csv", note, units=units))
-    return Section("Settlement", blocks, lead, sums)
+    return PageSection("Settlement", blocks, lead, sums)
 
 
 def _sums(run: Run) -> tuple[dict[str, str], str]:

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from tatonne.errors import InputError
 from tatonne.report.files import JOURNAL, SWEEP, is_cut_short
-from tatonne.report.page.blocks import Chart, Part, Section, Table, count, formatted, sentences
+from tatonne.report.page.blocks import Chart, PageSection, Part, Table, count, formatted, sentences
 from tatonne.report.page.charts import COLOURS
 from tatonne.report.plots import figure
 from tatonne.report.saved import Frame, Plot, Saved, checked, columns, read, read_journal
@@ -65,8 +65,8 @@ def sweep_part(folder: Path) -> Part:
     formats |= {name: form for name, form in measures.items() if name in runs}
     shown = list(dict.fromkeys([*varying, "status", *formats]))
     table = Table("Each run", formatted(runs[shown], **formats), "sweep.csv", wide=True)
-    sections = [Section("Plots", plots)] if plots else []
-    of_runs = Section("Runs", [table, *_messages(runs)])
+    sections = [PageSection("Plots", plots)] if plots else []
+    of_runs = PageSection("Runs", [table, *_messages(runs)])
     return Part("Sweep", sweep.name, lead, figures, [*sections, of_runs])
 
 

@@ -9,13 +9,13 @@ from tatonne.protocol.messages import CLERKS
 from tatonne.protocol.transcript import FILE_NAME, Transcript
 from tatonne.report import exposure
 from tatonne.report.page import charts
-from tatonne.report.page.blocks import Section, sentences
+from tatonne.report.page.blocks import PageSection, sentences
 from tatonne.report.page.convergence import by_round
 from tatonne.report.page.run import Run
 from tatonne.text import size
 
 
-def traffic(run: Run, folder: Path) -> Section:
+def traffic(run: Run, folder: Path) -> PageSection:
     """Bytes by round, and by participant if the run's transcript is in the folder."""
     figures = {"rounds": f"{run.rounds:,}", "messages": f"{run.messages:,}"}
     figures |= {"on the wire": size(run.bytes)}
@@ -37,7 +37,7 @@ def traffic(run: Run, folder: Path) -> Section:
         lead = "Traffic by participant is left out, since the folder has no transcript of this run."
     if len(run.contributors):
         lead = sentences(f"Secure aggregation: {exposure.summary(run.contributors)}.", lead)
-    return Section("Traffic", blocks, lead, figures)
+    return PageSection("Traffic", blocks, lead, figures)
 
 
 def bytes_by_participant(saved: Transcript) -> pd.DataFrame:

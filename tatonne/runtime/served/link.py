@@ -19,7 +19,7 @@ class Lost(Exception):
     """The connection has ended. The party may come back."""
 
 
-class Link:
+class PartyLink:
     """A party's connection. The party starts afresh on each, and is given the run from round 1."""
 
     def __init__(self, name: str, connection: ServerConnection, pid: int) -> None:
@@ -27,7 +27,7 @@ class Link:
         self.location = (str(connection.remote_address[0]), pid)
         self.answered = 0
         """How many of its party's past announcements it has answered."""
-        self.clerks: list[Link] = []
+        self.clerks: list[PartyLink] = []
         """For a clerk, the three connections between which the coordinator relays."""
         self.fault: ProtocolError | None = None
         self._reply: asyncio.Future[bytes | None] | None = None

@@ -14,10 +14,9 @@ from tatonne.numerics.arrays import Floats
 from tatonne.protocol.codec import decode, peek
 from tatonne.protocol.messages import CLERKS, Failure
 from tatonne.protocol.notices import Farewell
-from tatonne.runtime.base import REMEMBERED_BY_CLERKS, Round
-from tatonne.runtime.notes import Notes
+from tatonne.runtime.base import REMEMBERED_BY_CLERKS, Notes, Round
 from tatonne.runtime.served.background import Background
-from tatonne.runtime.served.link import Link, Lost
+from tatonne.runtime.served.link import Lost, PartyLink
 from tatonne.runtime.served.server import Server
 from tatonne.text import first_few
 
@@ -133,7 +132,7 @@ class ServedRuntime:
             self._remember(link.name, asked[link.name], replies[link.name])
             link.answered = len(self._history[link.name])
 
-    async def _answer(self, link: Link, announcement: bytes) -> bytes:
+    async def _answer(self, link: PartyLink, announcement: bytes) -> bytes:
         for earlier, digest in self._history[link.name][link.answered :]:
             if hashlib.sha256(await link.exchange(earlier)).digest() != digest:
                 raise ProtocolError(f"{link.name} does not answer as it did before")

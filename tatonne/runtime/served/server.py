@@ -1,8 +1,11 @@
 """Admits the parties of the roster, one connection each."""
 
 import asyncio
+import logging
+import socket
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 from websockets.asyncio.server import ServerConnection, serve
 from websockets.exceptions import ConnectionClosed
@@ -16,15 +19,20 @@ from tatonne.protocol.notices import (
     Farewell,
     Hello,
     Welcome,
+    host_and_port,
     notice,
     read_notice,
 )
 from tatonne.protocol.roster import Roster
 from tatonne.runtime.served.background import QUIET
-from tatonne.runtime.served.link import Link
-from tatonne.runtime.served.listener import MOST_STRANGERS, Listener
+from tatonne.runtime.served.link import PartyLink
 
 _CLOSING_SECONDS = 2.0  # for a party to take its farewell
+
+MOST_STRANGERS = 256
+"""The most unauthenticated connections. Beyond it the oldest is dropped, so that silent ones cannot
+keep a party out."""
+_MOST_WARNINGS = 20  # of refused connections in a run
 
 
 class Server:
@@ -38,7 +46,7 @@ class Server:
         roster.require(names)
         self._tls = identity.context((each.der for each in roster.entries.values()), as_server=True)
         self._roster, self._market, self._terms = roster, market, terms
-        self.links: dict[str, Link] = {}
+        self.links: dict[str, PartyLink] = {}
         """Those who are connected now."""
         self.locations: dict[str, tuple[str, int]] = {}
         self.faults: dict[str, ProtocolError] = {}
@@ -62,7 +70,7 @@ class Server:
             logger=QUIET,
         )
 
-    async def link(self, name: str) -> Link:
+    async def link(self, name: str) -> PartyLink:
         """The party's connection, once it has one."""
         while name not in self.faults and name not in self.links:
             await self._present[name].wait()
@@ -98,7 +106,7 @@ class Server:
             await _dismiss(connection, objection)
             return
         assert isinstance(hello, Hello)
-        link = self.links[name] = Link(name, connection, hello.pid)
+        link = self.links[name] = PartyLink(name, connection, hello.pid)
         self.locations[name] = link.location
         try:
             with suppress(ConnectionClosed):
@@ -127,7 +135,7 @@ class Server:
             self._part_with(earlier)
         return None
 
-    def _part_with(self, link: Link) -> None:
+    def _part_with(self, link: PartyLink) -> None:
         if link.fault:
             self.faults[link.name] = link.fault
         if self.links.get(link.name) is link:
@@ -141,3 +149,53 @@ async def _dismiss(connection: ServerConnection, farewell: Farewell) -> None:
             await connection.send(notice(farewell))
             await connection.close()
     connection.transport.abort()
+
+
+class Listener(socket.socket):
+    """asyncio calls `accept`, and closes a connection whose TLS handshake fails."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            family, *_, place = socket.getaddrinfo(*host_and_port(address))[0]
+            bound = socket.create_server(place[:2], family=family)
+        except (OSError, UnicodeError) as error:
+            cause = str(getattr(error, "strerror", error)).partition(" (")[0]
+            raise InputError(f"cannot listen on {address}: {cause}") from None
+        super().__init__(fileno=bound.detach())
+        self._strangers: dict[Any, socket.socket] = {}
+        self._warnings = 0
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        plain, peer = super().accept()
+        self._strangers[peer] = connection = _Connection(self, peer, plain.detach())
+        if len(self._strangers) > MOST_STRANGERS:
+            with suppress(OSError):
+                self._strangers.pop(next(iter(self._strangers))).shutdown(socket.SHUT_RDWR)
+        return connection, peer
+
+    def recognise(self, peer: Any) -> None:
+        """This connection has shown a certificate of the roster."""
+        self._strangers.pop(peer, None)
+
+    def closed(self, peer: Any) -> None:
+        """Note the end of a connection."""
+        if self._strangers.pop(peer, None):
+            self.warn(f"a connection from {peer[0]}", "it showed no key of the roster in time")
+
+    def warn(self, who: str, reason: str) -> None:
+        """Tell of a refusal, unless there have been many."""
+        self._warnings += 1
+        if self._warnings <= _MOST_WARNINGS:
+            last = "; further refusals are not shown" if self._warnings == _MOST_WARNINGS else ""
+            logging.getLogger("tatonne").warning("refused %s: %s%s", who, reason, last)
+
+
+class _Connection(socket.socket):
+    def __init__(self, listener: Listener, peer: Any, fileno: int) -> None:
+        super().__init__(fileno=fileno)
+        self._listener, self._peer = listener, peer
+        self.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def close(self) -> None:
+        self._listener.closed(self._peer)
+        super().close()

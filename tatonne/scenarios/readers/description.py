@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from tatonne.errors import InputError, suggestion
+from tatonne.modelling import schema
+from tatonne.modelling.problems import raise_problems
+from tatonne.modelling.schema import Row, Settings, columns_of, fields_of
+from tatonne.modelling.system import TABLES, System
 from tatonne.numerics.arrays import Floats, Ints
-from tatonne.scenarios import schema
-from tatonne.scenarios.problems import raise_problems
 from tatonne.scenarios.readers.tables import RawTable, Sheet, typed_table
 from tatonne.scenarios.readers.tables.header import name_period_column
 from tatonne.scenarios.readers.tables.profiles import RawProfiles, read_profiles
 from tatonne.scenarios.readers.tables.units import UnitSystem
-from tatonne.scenarios.schema import Row, Settings, columns_of, fields_of
-from tatonne.scenarios.system import TABLES, System
 
 R = TypeVar("R", bound=Row)
 

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from tatonne.errors import InputError
-from tatonne.scenarios.assets import Feeder, FeederBus, FeederLine
-from tatonne.scenarios.feeders.network import FeederNetwork
-from tatonne.scenarios.problems import raise_problems
+from tatonne.modelling.assets import Feeder, FeederBus, FeederLine
+from tatonne.modelling.feeders.network import FeederNetwork
+from tatonne.modelling.problems import raise_problems
+from tatonne.modelling.schema import Row
+from tatonne.modelling.system import System
+from tatonne.scenarios.readers.cases import find_case
 from tatonne.scenarios.readers.cases.feeders import case_feeder
-from tatonne.scenarios.readers.cases.sources import find_case
 from tatonne.scenarios.readers.formats import explaining_format
 from tatonne.scenarios.readers.matpower import case_from_dict
-from tatonne.scenarios.schema import Row
-from tatonne.scenarios.system import System
 
 
 def with_feeder_cases(system: System) -> System:

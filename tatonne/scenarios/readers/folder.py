@@ -9,6 +9,8 @@ from typing import Any
 
 from tatonne.errors import InputError, suggestion
 from tatonne.memory import progress
+from tatonne.modelling.schema import FORMAT_VERSION, Period, Settings, columns_of
+from tatonne.modelling.system import SETTINGS_FILE, TABLES, System
 from tatonne.scenarios.readers.description import Description
 from tatonne.scenarios.readers.feeders import with_feeder_cases
 from tatonne.scenarios.readers.overlay import laid_over, read_base
@@ -23,8 +25,6 @@ from tatonne.scenarios.readers.workbook import (
     sheet_settings,
     table_hint,
 )
-from tatonne.scenarios.schema import FORMAT_VERSION, Period, Settings, columns_of
-from tatonne.scenarios.system import SETTINGS_FILE, TABLES, System
 
 Tables = dict[str, Any]
 """The keywords of `from_tables`."""

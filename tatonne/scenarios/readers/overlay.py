@@ -10,16 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from tatonne.errors import InputError, suggestion
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import ASSETS, Asset, Demand, Generator, Plant
-from tatonne.scenarios.designs import DESIGNS
-from tatonne.scenarios.problems import raise_problems
-from tatonne.scenarios.readers.cases import case_system
-from tatonne.scenarios.readers.cases.sources import find_case
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import ASSETS, Asset, Demand, Generator, Plant
+from tatonne.modelling.designs import DESIGNS
+from tatonne.modelling.problems import raise_problems
+from tatonne.modelling.system import System
+from tatonne.scenarios.readers.cases import case_system, find_case
 from tatonne.scenarios.readers.importers.sources import find_importer
 from tatonne.scenarios.readers.matpower import case_from_dict, named_case
 from tatonne.scenarios.readers.owners import dealt, warn_of_unsupplied_islands
-from tatonne.scenarios.system import System
 
 
 def read_base(settings: s.CaseSettings, folder: Path) -> System:

@@ -10,11 +10,11 @@ from typing import Literal
 import numpy as np
 
 from tatonne.errors import InputError
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import ASSETS, Asset, Generator, Plant, Port, Store
+from tatonne.modelling.lines import ends
+from tatonne.modelling.system import System
 from tatonne.numerics.sparse import islands
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import ASSETS, Asset, Generator, Plant, Port, Store
-from tatonne.scenarios.lines import ends
-from tatonne.scenarios.system import System
 
 Companies = int | Literal["each"]
 DEFAULT_COMPANIES = 5

@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from tatonne.errors import InputError
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import Commitment, CostPoint, Demand, Generator, StartUpCost
-from tatonne.scenarios.products.reserves import Reserve, ReserveOffer
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import Commitment, CostPoint, Demand, Generator, StartUpCost
+from tatonne.modelling.products.reserves import Reserve, ReserveOffer
+from tatonne.modelling.system import System
 from tatonne.scenarios.readers.importers.collector import Collector, peak
 from tatonne.scenarios.readers.text import read_text
-from tatonne.scenarios.system import System
 
 _NODE, _RESERVE = "system", "spinning"
 _ROUNDING = 1e-9  # of a unit's capacity: its curve may miss its limits by this much

@@ -1,34 +1,40 @@
 """Checks across rows and tables."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import Any
 
+import numpy as np
+
 from tatonne.errors import InputError, suggestion
-from tatonne.plugins import locate
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import (
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import (
     Asset,
     Converter,
     CostPoint,
+    Curve,
     Demand,
     Generator,
     OutputPoint,
     Port,
     Store,
 )
-from tatonne.scenarios.designs import DESIGNS
-from tatonne.scenarios.products.reserves import ReserveOffer
+from tatonne.modelling.designs import DESIGNS
+from tatonne.modelling.products.reserves import ReserveOffer
+from tatonne.modelling.schema.base import LARGEST, PROFILE, SMALLEST
+from tatonne.modelling.system import TABLES
+from tatonne.plugins import locate
 from tatonne.scenarios.readers.description import Description
-from tatonne.scenarios.readers.factors import profile_problems
 from tatonne.scenarios.readers.tables import RawTable
-from tatonne.scenarios.schema.base import PROFILE
-from tatonne.scenarios.system import TABLES
 
 _MOST_PAIRS = 5_000_000  # of periods and things, on any machine; memory is checked as well
 _MOST_HINTS = 20  # unknown names that get a suggestion, which is slow
 _MOST_NAMED = 5  # of the periods that a load lacks
 _PROBABILITY_ROUNDING = 1e-6  # by which the sum of the probabilities may miss 1
+
+_LEAST_AVAILABLE = 1e-100  # share of a capacity: low enough for the tail of a computed solar curve
+_ROUNDING = 1e-6  # by which a share of 1 may be exceeded
 
 
 def relation_problems(described: Description, settings: s.Settings) -> Iterator[str]:
@@ -248,3 +254,45 @@ def _periods(described: Description, raw: RawTable) -> Iterator[str]:
             yield f"{place}: {name} has rows both with and without a period"
         elif None not in covered and (absent := [p for p in periods if p not in covered]):
             yield f"{place}: {name} has no row for period {', '.join(absent[:_MOST_NAMED])}"
+
+
+def profile_problems(described: Description, settings: s.Settings) -> Iterator[str]:
+    """Profiles with values out of range.
+
+    Tiny positive values are refused where they become divisors: a demand curve's slope is divided
+    by its profile, and a generator's barrier term by its available capacity. Profiles of fixed
+    demand may be as small as they like.
+    """
+    plants: list[Generator | s.Owner] = [*described.rows(Generator), *described.rows(s.Owner)]
+    shares = dict.fromkeys((row.profile for row in plants), _LEAST_AVAILABLE)
+    least = dict.fromkeys((row.shape for row in described.rows(Curve)), 0.0)
+    least |= dict.fromkeys((row.profile for row in described.rows(Demand)), 0.0)
+    if settings.case:
+        least[settings.case.profile] = 0.0
+    least |= shares | {row.profile: SMALLEST for row in described.rows(Demand) if row.responds}
+    if settings.case and settings.case.loads == "elastic":
+        least[settings.case.profile] = SMALLEST
+
+    for name, values in described.profiles.items():
+        smallest = least.get(name)
+        faults = {
+            f"should be finite, and at most {LARGEST:g} in size": np.isfinite(values)
+            & (np.abs(values) > LARGEST)
+        }
+        if smallest is not None:
+            faults = {
+                "should be greater than or equal to 0, not {}": values < 0,
+                f"should be finite, and at most {LARGEST:g} in size": values > LARGEST,
+                f"{{}} is too small to divide by; write 0, or at least {smallest:g}": (values > 0)
+                & (values < smallest),
+            }
+        for cause, faulty in faults.items():
+            for period in np.flatnonzero(faulty)[:1].tolist():
+                yield f"{described.profile_place(name, period)}: {cause.format(values[period])}"
+        if name in shares and LARGEST >= (peak := values.max()) > 1 + _ROUNDING:
+            place = described.profile_place(name, int(values.argmax()))
+            cause = f"{place}: {peak:g} is more than all of a capacity; a share of 35% is 0.35"
+            if settings.format_version >= 3:
+                yield cause
+            else:
+                logging.getLogger("tatonne").warning("%s. It is taken as it stands", cause)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tatonne.modelling.schema import Period
 from tatonne.numerics.arrays import Ints
 from tatonne.scenarios.readers.description import Description
 from tatonne.scenarios.readers.period_lengths import USE_OFFSETS, clocks_go_back
@@ -18,7 +19,6 @@ from tatonne.scenarios.readers.time_axis import (
     stated_axis,
     warn_of_other_lengths,
 )
-from tatonne.scenarios.schema import Period
 
 logger = logging.getLogger("tatonne")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
 
+from tatonne.modelling.schema import Period
 from tatonne.scenarios.readers.period_lengths import (
     GIVE_HOURS,
     Lengths,
@@ -25,7 +26,6 @@ from tatonne.scenarios.readers.timestamps import (
     odd_one_out,
     readings,
 )
-from tatonne.scenarios.schema import Period
 
 logger = logging.getLogger("tatonne")
 

@@ -8,13 +8,13 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from tatonne.modelling.schema import CaseSettings, Settings
 from tatonne.scenarios.readers.tables.cells import FORMULA_ERRORS, cell_text
 from tatonne.scenarios.readers.tables.labels import snake_case
 from tatonne.scenarios.readers.tables.numbers import Mark, Notation
 from tatonne.scenarios.readers.tables.records import COMMENT
 from tatonne.scenarios.readers.tables.table import BOOLEANS
 from tatonne.scenarios.readers.tables.workbook import Worksheet, read_worksheets, text_notation
-from tatonne.scenarios.schema import CaseSettings, Settings
 
 SETTINGS_SHEET = "settings"
 OTHER_TABLE_NAMES = {

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from tatonne.errors import InputError
-from tatonne.scenarios.designs import DESIGNS
+from tatonne.modelling.designs import DESIGNS
+from tatonne.modelling.schema import FORMAT_VERSION
 from tatonne.scenarios.export import write_folder, write_new
 from tatonne.scenarios.readers.builtin import BUILT_IN
-from tatonne.scenarios.schema import FORMAT_VERSION
 
 EXAMPLES = (*DESIGNS, "security", "commitment")
 

@@ -5,10 +5,10 @@ import pytest
 from support import DATA, clear, one_node, refusal
 
 import tatonne
+from tatonne.modelling.schema import fields_of
+from tatonne.modelling.system import TABLES
 from tatonne.scenarios.readers.folder import read_folder, read_frames
 from tatonne.scenarios.readers.tables.units import parse_unit
-from tatonne.scenarios.schema import fields_of
-from tatonne.scenarios.system import TABLES
 
 
 def labelled(**labels):

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from support import DATA, clear, one_node, refusal
 
 import tatonne
+from tatonne.modelling.schema import Period
 from tatonne.scenarios.readers.folder import read_folder, read_frames
 from tatonne.scenarios.readers.timestamps import readings
-from tatonne.scenarios.schema import Period
 
 FAULTS = DATA / "faults"
 QUARTERS = ["2025-06-01 00:00", "2025-06-01 00:15", "2025-06-01 00:30"]

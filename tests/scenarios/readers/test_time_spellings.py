@@ -9,8 +9,8 @@ import pytest
 from support import DATA, clear, one_node, refusal
 
 import tatonne
+from tatonne.modelling.schema import Period
 from tatonne.scenarios.readers.folder import read_folder, read_frames
-from tatonne.scenarios.schema import Period
 
 FAULTS = DATA / "faults"
 

@@ -2,9 +2,11 @@
 
 from tatonne.agents.own.black_box import BlackBoxSolver
 from tatonne.agents.responders.base import Responder, handles
-from tatonne.agents.responders.dantzig_wolfe.black_box import BlackBoxProposer
-from tatonne.agents.responders.dantzig_wolfe.proposer import Proposer
-from tatonne.agents.responders.dantzig_wolfe.separable import SeparableProposer
+from tatonne.agents.responders.dantzig_wolfe.proposer import (
+    BlackBoxProposer,
+    Proposer,
+    SeparableProposer,
+)
 from tatonne.agents.solvers.base import Solver
 from tatonne.agents.solvers.separable import SeparableSolver
 from tatonne.protocol import messages as m

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import vstack
 
-from tatonne.agents.model.program import Program
 from tatonne.agents.responders.dantzig_wolfe.proposer import Proposer, boxed
 from tatonne.agents.solvers.base import Contradiction
 from tatonne.agents.solvers.general import GeneralSolver
 from tatonne.agents.solvers.presolve import implied_bounds
-from tatonne.agents.solvers.qp import QpSolver, Solution
+from tatonne.agents.solvers.qp import QpSolution, QpSolver
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Bools, Floats
 from tatonne.numerics.sparse import linked
 from tatonne.protocol import messages as m
@@ -68,7 +68,7 @@ class GeneralProposer(Proposer):
         self._solver.x = choice
         return self._solver.problem.supply(choice)
 
-    def _solve(self, asked: m.Propose, price: Floats, bounds: tuple[Floats, Floats]) -> Solution:
+    def _solve(self, asked: m.Propose, price: Floats, bounds: tuple[Floats, Floats]) -> QpSolution:
         """The exact subproblem has the marginal cost G(x) = linear + curvature · x. The approximate
         one has G(x) − L · (x − x_M), with L the lagging part and x_M the master's solution. That is
         the gradient of a convex quadratic, and equals G at x_M, so the equilibrium is the same."""

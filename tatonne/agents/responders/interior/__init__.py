@@ -33,7 +33,7 @@ def begin_search(solver: Solver, start: m.Centre) -> Search:
     if not solver.program:
         raise Refusal("is not a quadratic program, as interior needs; use the method admm")
     if start.recession:  # on a solver of its own, which leaves the participant's choice as it is
-        from tatonne.agents.responders.interior.recession import recession_program
+        from tatonne.agents.responders.interior.general import recession_program
 
         solver = solver_for(recession_program(solver.program))
     if isinstance(solver, SeparableSolver):

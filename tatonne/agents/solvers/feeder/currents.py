@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tatonne.agents.model.feeders import Feeders
 from tatonne.agents.solvers.problem import Problem
+from tatonne.modelling.private.feeders import Feeders
 from tatonne.numerics.arrays import Floats, sum_by
 
 P, Q, CURRENT, VOLTAGE = range(4)

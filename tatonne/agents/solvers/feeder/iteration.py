@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
-from tatonne.agents.model.feeders import Feeders
 from tatonne.agents.solvers.feeder.currents import CURRENT, Currents
 from tatonne.agents.solvers.feeder.sizes import FeederBarrier, Sizes
 from tatonne.agents.solvers.feeder.system import FeederSystem
 from tatonne.agents.solvers.problem import Problem
+from tatonne.modelling.private.feeders import Feeders
 from tatonne.numerics.arrays import Floats, dot, grouped, largest
 from tatonne.numerics.bounds import price_sizes, ranges
 from tatonne.protocol import messages as m

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, eye_array
 
-from tatonne.agents.model.program import Program
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats
 from tatonne.numerics.bounds import violation
 from tatonne.protocol.matrix import Matrix

@@ -7,7 +7,7 @@ kW may be in a market of GW.
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
-from tatonne.agents.model.program import Program
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.numerics.barrier import _DUAL_SPREAD, Barrier
 from tatonne.numerics.sparse import linked

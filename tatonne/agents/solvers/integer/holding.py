@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tatonne.agents.model.program import Program
 from tatonne.agents.solvers.base import Contradiction
 from tatonne.agents.solvers.general import GeneralSolver
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, sum_by
 from tatonne.protocol import messages as m
 from tatonne.protocol.matrix import Matrix

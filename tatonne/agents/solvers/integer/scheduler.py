@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from tatonne.agents.model.program import Program
-from tatonne.agents.solvers.integer.blocks import blocks_of
 from tatonne.agents.solvers.integer.holding import holding
 from tatonne.agents.solvers.integer.mixed import MixedSolver
+from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, Ints, dot, grouped, no_indices, sum_by
+from tatonne.numerics.sparse import linked
 
 _DECIMALS = 9  # an integer's bounds are rounded to these first, so that 0.999... counts as 1
+
+_MOST_MERGED_GOODS = 3  # energy and two reserves, at one node in one period
 
 
 @dataclass(frozen=True)
@@ -94,3 +96,26 @@ class Scheduler:
     def values(self, x: Floats) -> Floats:
         """The integers' values at x, in whole steps."""
         return (x / self._unit)[self.integers].round()
+
+
+def blocks_of(program: Program) -> Ints:
+    """Each variable's block, numbered from 1. Block 0 has those that are fixed.
+
+    Small convex blocks that trade the same goods are merged, which keeps the master problem small.
+    """
+    movable, block = program.lower < program.upper, np.zeros(len(program.lower), np.intp)
+    if not movable.any():
+        return block
+    equality, hessian = (each.sparse()[:, movable] for each in (program.equality, program.hessian))
+    block[movable] = 1 + linked(equality, abs(hessian[movable]).sign())
+    has_integers = set(block[program.integers.variable].tolist() if program.integers else ())
+    goods: list[set[int]] = [set() for _ in range(block.max() + 1)]
+    delivery = program.delivery
+    for own, good in zip(block[delivery.column].tolist(), delivery.row.tolist(), strict=True):
+        goods[own].add(good)
+    numbers: dict[object, int] = {}
+    keys = (
+        k if not k or k in has_integers or len(own) > _MOST_MERGED_GOODS else frozenset(own)
+        for k, own in enumerate(goods)
+    )
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])[block]

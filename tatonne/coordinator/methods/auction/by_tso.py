@@ -4,8 +4,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tatonne.coordinator.methods.auction.opening import KnownMarket, Slack
-from tatonne.coordinator.methods.auction.steps import STEP0, Prices
-from tatonne.coordinator.methods.auction.transport import COST_FLOOR, Transport, adjust_link_prices
+from tatonne.coordinator.methods.auction.transport import (
+    COST_FLOOR,
+    STEP0,
+    Prices,
+    Transport,
+    adjust_link_prices,
+)
 from tatonne.numerics.arrays import Floats
 from tatonne.numerics.sparse import cheapest_paths
 from tatonne.protocol import messages as m

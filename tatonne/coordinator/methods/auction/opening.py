@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.session import Session
 from tatonne.errors import ProtocolError
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 

@@ -12,7 +12,11 @@ from itertools import count
 
 import numpy as np
 
-from tatonne.coordinator.methods.commitment.generation import Bound, ColumnGeneration, Solved
+from tatonne.coordinator.methods.commitment.generation import (
+    Bound,
+    ColumnGeneration,
+    GenerationResult,
+)
 from tatonne.coordinator.methods.commitment.pool import Limits
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.numerics.arrays import Floats
@@ -104,7 +108,7 @@ class ScheduleSearch:
                 limits = {**limits, k: (np.ceil(means[k]), most)}
             node = _Node(limits, solved.bound)
 
-    def _solved(self, node: _Node) -> Generator[Iterate, None, Solved]:
+    def _solved(self, node: _Node) -> Generator[Iterate, None, GenerationResult]:
         """Solve a node by a few rounds of column generation, and to the full tolerance only if its
         integers come out whole."""
         solve = partial(
@@ -123,12 +127,12 @@ class ScheduleSearch:
         if values is not None:
             yield from self._dive(_Node({k: (x, x) for k, x in enumerate(values)}, self._root))
 
-    def _means(self, solved: Solved) -> Floats:
+    def _means(self, solved: GenerationResult) -> Floats:
         assert solved.combination
         weights = solved.combination.weights
         return np.asarray(weights @ self._pool.integers[: len(weights)])
 
-    def _fractions(self, solved: Solved) -> Floats:
+    def _fractions(self, solved: GenerationResult) -> Floats:
         fractions = self._means(solved) % 1
         return np.where(np.minimum(fractions, 1 - fractions) > _WHOLE, fractions, 0.0)
 

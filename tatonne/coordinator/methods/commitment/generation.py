@@ -11,9 +11,9 @@ import numpy as np
 
 from tatonne.coordinator.methods.commitment.master import Combination, Master, network_profit
 from tatonne.coordinator.methods.commitment.pool import Limits, SchedulePool
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.coordinator.sizes import turnover
+from tatonne.market.network import Point
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.protocol.stepping import FREE
 
@@ -36,7 +36,7 @@ class Bound:
 
 
 @dataclass(frozen=True)
-class Solved:
+class GenerationResult:
     """Where column generation stopped. Without a combination, nothing within the limits is both
     feasible and cheaper than the cutoff."""
 
@@ -67,11 +67,11 @@ class ColumnGeneration:
         stage: str,
         cutoff: float = np.inf,
         most_rounds: float = np.inf,
-    ) -> Generator[Iterate, None, Solved]:
+    ) -> Generator[Iterate, None, GenerationResult]:
         """Raise a bound that holds within the limits, until the gap is within the tolerance, or the
         bound reaches the cutoff, or the rounds are used up."""
         pool, best, rounds = self.pool, start, 0
-        width = np.full(self._network.goods, _FIRST_WIDTH * self._price)
+        width = np.full(self._network.good_count, _FIRST_WIDTH * self._price)
         if len(np.unique(pool.block[pool.allowed(limits)])) < pool.blocks:
             best = self._proposed(start.point, limits)
         while best.value < cutoff and largest(width) < _WIDEST * self._price:
@@ -79,7 +79,7 @@ class ColumnGeneration:
             is_short = np.abs(found.imbalance) > _BALANCED * self._volume
             promise, is_balanced = found.cost - best.value, not is_short.any()
             if (promise <= tolerance * self.scale and is_balanced) or rounds >= most_rounds:
-                return Solved(best, found, is_balanced)
+                return GenerationResult(best, found, is_balanced)
             columns, here = len(pool.cost), self._proposed(found.point, limits)
             is_exact, rounds = len(pool.cost) == columns, rounds + 1
             if is_exact or here.value - best.value >= _TRUSTED * promise - tolerance * self.scale:
@@ -91,8 +91,8 @@ class ColumnGeneration:
             ) / self.scale
             yield Iterate(best.point, error, ready=False, stage=stage)
             if is_exact and is_balanced:
-                return Solved(best, found, is_balanced)
-        return Solved(best)
+                return GenerationResult(best, found, is_balanced)
+        return GenerationResult(best)
 
     def _proposed(self, point: Point, limits: Limits) -> Bound:
         profit = self.pool.propose(point.price, limits)

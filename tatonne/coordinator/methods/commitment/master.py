@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from tatonne.coordinator.methods.commitment.pool import SchedulePool
-from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.session import Stalled
 from tatonne.errors import SolverFailure
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Bools, Floats, Ints, dot
 from tatonne.numerics.highs import LinearProgram
 from tatonne.numerics.sparse import selection
@@ -34,7 +34,7 @@ class Master:
     variables sell each good at the top of a box of prices, and buy it at the bottom."""
 
     def __init__(self, network: Network, pool: SchedulePool) -> None:
-        self._network, self._pool, goods = network, pool, network.goods
+        self._network, self._pool, goods = network, pool, network.good_count
         self._lp = self._with_network()
         artificial = eye_array(self._rows, goods, format="csr")
         both, ends = hstack([artificial, -artificial], "csr"), np.zeros(2 * goods)
@@ -53,7 +53,7 @@ class Master:
                 raise SolverFailure("infeasible")
         except SolverFailure as error:
             raise Stalled(f"the master problem ended as {error}") from None
-        sizes = np.cumsum([network.goods, len(network.equality_target), len(network.lower)])
+        sizes = np.cumsum([network.good_count, len(network.equality_target), len(network.lower)])
         price, equality_dual, shadow_price, _ = np.split(lp.duals, sizes)
         point = Point(price, x[: len(network.cost)], -equality_dual, -shadow_price)
         sold, bought = x[self._artificial].reshape(2, -1)
@@ -96,7 +96,7 @@ class Master:
 
     def _add_columns(self, lp: LinearProgram, columns: Ints) -> Ints:
         pool, nothing = self._pool, np.zeros(len(columns))
-        between = csr_array((len(columns), self._rows - self._network.goods - pool.blocks))
+        between = csr_array((len(columns), self._rows - self._network.good_count - pool.blocks))
         parts = [pool.supply[columns], between, selection(pool.block[columns], pool.blocks)]
         return lp.add_columns(hstack(parts, "csr").T, pool.cost[columns], nothing, nothing + np.inf)
 

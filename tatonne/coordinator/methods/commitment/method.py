@@ -12,10 +12,10 @@ from tatonne.coordinator.methods.commitment.branching import ScheduleSearch
 from tatonne.coordinator.methods.commitment.generation import ColumnGeneration
 from tatonne.coordinator.methods.commitment.settlement import Committed, Pricing, settle
 from tatonne.coordinator.methods.interior.path import follow_path
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.coordinator.sizes import turnover
-from tatonne.coordinator.support import CONVEX, DESIGNS, Feature, Support
+from tatonne.market.network import Point
+from tatonne.market.support import CONVEX, DESIGNS, Feature, Support
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 

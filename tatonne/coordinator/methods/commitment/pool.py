@@ -36,7 +36,7 @@ class SchedulePool:
         )
         """Each integer's block."""
         self.blocks, self.block, self.cost = int(self._first_block[-1]), no_indices(), np.zeros(0)
-        self.supply = csr_array((0, session.network.goods))
+        self.supply = csr_array((0, session.network.good_count))
         self.integers = csr_array((0, len(self.owner)))
         self.first_profit = self._take(replies)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from tatonne.coordinator.methods.commitment.master import network_profit
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Session
+from tatonne.market.network import Point
 from tatonne.numerics.arrays import dot
 from tatonne.protocol import messages as m
 
@@ -14,7 +14,7 @@ Pricing = Literal["convex-hull", "fixed", "relaxed"]
 
 
 @dataclass(frozen=True)
-class Priced:
+class RuleSettlement:
     """The schedule under one rule."""
 
     point: Point
@@ -25,21 +25,21 @@ class Priced:
 
 
 @dataclass(frozen=True)
-class Settled:
+class CommitmentResult:
     """The outcome of unit commitment, in the market's own units."""
 
     pricing: str
     bound: float
     net_cost: float
     pricing_rounds: int
-    rules: Mapping[str, Priced]
+    rules: Mapping[str, RuleSettlement]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Committed(Iterate):
     """An iterate of the dispatch. After the final check, `settle` holds the last rounds."""
 
-    settle: Callable[[], Settled]
+    settle: Callable[[], CommitmentResult]
 
 
 def settle(
@@ -49,7 +49,7 @@ def settle(
     bound: float,
     pricing_rounds: int,
     radius: float,
-) -> Settled:
+) -> CommitmentResult:
     """A round for each rule. The chosen one comes last, so that its prices stand."""
     network, base, flows = session.network, session.exchange.base, points["fixed"].variables
     carried, rules = network.withdrawal @ flows + network.base_withdrawal, {}
@@ -59,7 +59,9 @@ def settle(
         replies = session.ask(m.AskUplift(point.price, radius), m.Uplift).each
         shortfall = network_profit(network, point) + dot(point.price, carried) + overloads
         uplifts = [base.from_per_unit(each) for each in replies]
-        rules[rule] = Priced(point.from_per_unit(base), uplifts, base.money * max(shortfall, 0.0))
+        rules[rule] = RuleSettlement(
+            point.from_per_unit(base), uplifts, base.money * max(shortfall, 0.0)
+        )
     net_cost = base.money * overloads + sum(each.net_cost for each in uplifts)
     ordered = {rule: rules[rule] for rule in points}
-    return Settled(pricing, base.money * bound, net_cost, pricing_rounds, ordered)
+    return CommitmentResult(pricing, base.money * bound, net_cost, pricing_rounds, ordered)

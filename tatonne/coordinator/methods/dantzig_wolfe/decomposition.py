@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from tatonne.coordinator.goods import Product
 from tatonne.coordinator.methods.dantzig_wolfe.columns import ColumnPool
 from tatonne.coordinator.methods.dantzig_wolfe.grids import GridInMaster, GridOutside
-from tatonne.coordinator.methods.dantzig_wolfe.master import Solution, solve_master
+from tatonne.coordinator.methods.dantzig_wolfe.master import MasterSolution, solve_master
 from tatonne.coordinator.session import Session, Stalled
 from tatonne.errors import ProtocolError
+from tatonne.market.goods import Product
 from tatonne.numerics.arrays import Floats, Ints, largest
 from tatonne.numerics.bounds import price_sizes
 from tatonne.numerics.variational import Unsolved
@@ -26,7 +26,7 @@ _SLACK = 1e-8  # of a row's size: the least that the master's solver can tell fr
 _UNDETERMINED_MOVE = 1e-2  # a price that `_SLACK` moves by this share is not unique
 
 
-class Options(BaseModel):
+class DantzigWolfeOptions(BaseModel):
     """docs/methods.md describes them."""
 
     form: Literal["modified", "standard"] = "modified"
@@ -42,9 +42,9 @@ class Decomposition:
     """The column pools, the grid and the master's last point. Its prices are the goods', and then
     those of the equalities that participants leave to the master."""
 
-    def __init__(self, options: Options, session: Session) -> None:
+    def __init__(self, options: DantzigWolfeOptions, session: Session) -> None:
         self._options, self._session = options, session
-        self._listings, goods = session.market.listings, session.network.goods
+        self._listings, goods = session.market.listings, session.network.good_count
         self._radius, self._lag_error, self._slack = _FIRST_RADIUS, np.inf, 0.0
         first = self._exact_subproblem(np.zeros(goods), np.zeros(0))  # no master solution yet
         self._proposals = self._ask([first] * len(self._listings))
@@ -78,7 +78,7 @@ class Decomposition:
         news = [pool.add(each) for pool, each in zip(self.pools, self._proposals, strict=True)]
         return any(news)
 
-    def solve_master(self, artificial_cost: float) -> tuple[Solution, list[Floats]]:
+    def solve_master(self, artificial_cost: float) -> tuple[MasterSolution, list[Floats]]:
         """Step 2. Also gives the error of each approximate marginal cost at the solution."""
         for _ in range(self._options.master_steps):
             before = [pool.combined().lagging for pool in self.pools]
@@ -91,7 +91,7 @@ class Decomposition:
         self._lag_error = size
         return found, errors
 
-    def ask_for_proposals(self, found: Solution) -> list[Floats]:
+    def ask_for_proposals(self, found: MasterSolution) -> list[Floats]:
         """Step 1. Gives each proposal's move from the master's solution."""
         choices, price = [pool.combined().choice for pool in self.pools], self.point.price
         self._radius = max(self._radius, _RADIUS_GROWTH * max(map(largest, choices)))
@@ -131,7 +131,7 @@ class Decomposition:
         weights = {k: self.pools[k].combination() for k in range(len(self._listings))}
         self._session.ask_each(weights, m.Offer)
 
-    def _solve_within_limits(self, artificial_cost: float) -> Solution:
+    def _solve_within_limits(self, artificial_cost: float) -> MasterSolution:
         while True:
             try:
                 found = solve_master(
@@ -143,7 +143,7 @@ class Decomposition:
             if not self._grid.watch_overloads(self.point):
                 return found
 
-    def _place(self, found: Solution) -> None:
+    def _place(self, found: MasterSolution) -> None:
         supply = np.sum([pool.supply() for pool in self.pools], axis=0)
         self.point = self._grid.point(supply, found.variables, found.duals)
 

@@ -8,10 +8,10 @@ from scipy.optimize import linprog
 from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 from scipy.sparse.linalg import splu
 
-from tatonne.coordinator.complementarity import Limits
+from tatonne.coordinator.complementarity import FlowBounds
 from tatonne.coordinator.methods.dantzig_wolfe.columns import ColumnPool
-from tatonne.coordinator.network import Network, Point
 from tatonne.coordinator.session import Stalled
+from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, grouped, largest
 from tatonne.numerics.sparse import linked, selection
 from tatonne.protocol import messages as m
@@ -47,15 +47,15 @@ class GridInMaster:
         self._network = network
         self._angles = angles = (network.anchor >= 0) & (abs(network.equality).sum(axis=0) == 0)
         self._anchors = network.anchor[angles]
-        self._balances = np.setdiff1d(np.arange(network.goods), self._anchors)
+        self._balances = np.setdiff1d(np.arange(network.good_count), self._anchors)
         self._susceptance = network.withdrawal[self._anchors][:, angles].tocsc()
         self._factors: Any = splu(self._susceptance)
         self._limited = np.isfinite(network.lower) | np.isfinite(network.upper)
         self._lines = np.zeros(0, np.intp)
-        picked = selection(self._balances, network.goods)
+        picked = selection(self._balances, network.good_count)
         self._spread = vstack([
             picked + self._through_angles(picked @ network.withdrawal),
-            csr_array((len(network.equality_target), network.goods)),
+            csr_array((len(network.equality_target), network.good_count)),
         ])  # fmt: skip
         self._watch(np.flatnonzero(self._limited & (abs(network.flow[:, angles]).sum(axis=1) == 0)))
 
@@ -108,7 +108,7 @@ class GridInMaster:
         on_angles.eliminate_zeros()
         used = np.flatnonzero(np.diff(on_angles.indptr))
         factors = self._solved_by_islands(on_angles[used])
-        to_goods = selection(self._anchors, self._network.goods)
+        to_goods = selection(self._anchors, self._network.good_count)
         return -selection(used, rows.shape[0]).T @ factors @ to_goods
 
     def _solved_by_islands(self, rows: SparseMatrix) -> SparseMatrix:
@@ -133,7 +133,7 @@ class GridOutside:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        goods, variables = network.goods, len(network.anchor)
+        goods, variables = network.good_count, len(network.anchor)
         coupling = m.Coupling(
             linked(network.flow, network.equality),
             Matrix.of(-network.withdrawal),
@@ -154,7 +154,7 @@ class GridOutside:
         network, nothing = self._network, np.zeros(len(self._network.anchor))
         if not len(nothing):
             return m.Proposal(nothing, nothing, nothing)
-        limits = Limits(network)
+        limits = FlowBounds(network)
         found = cast(Any, linprog)(  # its stubs take no sparse matrices
             price @ network.withdrawal,
             *(limits.rows(), limits.slack(network.base_flow)),

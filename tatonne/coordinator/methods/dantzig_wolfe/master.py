@@ -15,7 +15,7 @@ from tatonne.numerics.variational import Inequality
 
 
 @dataclass(frozen=True)
-class Solution:
+class MasterSolution:
     """The master's own variables, its rows' duals, and what artificial variables add."""
 
     variables: Floats
@@ -25,7 +25,7 @@ class Solution:
 
 def solve_master(
     pools: Sequence[ColumnPool], grid: Constraints, artificial_cost: float, slack: float = 0.0
-) -> Solution:
+) -> MasterSolution:
     """Problem (4), or (8) where marginal costs lag. It leaves the new weights in the pools.
 
     Its variables are the weights, the grid's own, and two artificial ones for each row. With
@@ -63,7 +63,7 @@ def solve_master(
     *shares, variables, more, less = np.split(x, np.cumsum([*counts, len(lower), rows]))
     for block, share in zip(blocks, shares, strict=True):
         block.weights = np.maximum(share, 0) / np.maximum(share, 0).sum()
-    return Solution(variables[: len(grid.lower)], y[:rows], more - less)
+    return MasterSolution(variables[: len(grid.lower)], y[:rows], more - less)
 
 
 def _from_the_combination(pool: ColumnPool) -> tuple["csc_array[np.float64]", SparseMatrix, Floats]:

@@ -13,8 +13,8 @@ from tatonne.coordinator.methods.interior.ptdf.path import TooManyLines, follow_
 from tatonne.coordinator.methods.interior.ptdf.sealed import sealed_search
 from tatonne.coordinator.reduction import ReducedNetwork
 from tatonne.coordinator.session import Iterate, Session
-from tatonne.coordinator.support import CONVEX, Condition, Feature, Support
 from tatonne.errors import Unfit
+from tatonne.market.support import CONVEX, Condition, Feature, Support
 
 _FEATURES = CONVEX | {Feature.FORWARD_GAME}
 FORMULATIONS = {

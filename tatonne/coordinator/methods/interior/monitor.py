@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tatonne.coordinator.goods import Product
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate, Patience, Session
 from tatonne.coordinator.sizes import SLACK, good_sizes, turnover
 from tatonne.coordinator.totals import Replies
+from tatonne.market.goods import Product
+from tatonne.market.network import Point
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.numerics.bounds import price_sizes
 from tatonne.protocol import messages as m

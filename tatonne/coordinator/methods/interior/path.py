@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tatonne.coordinator.goods import Product
 from tatonne.coordinator.linearised import LinearisedMarket, Singular
-from tatonne.coordinator.listing import Listing, Trait
 from tatonne.coordinator.methods.interior.monitor import Monitor, PathPoint
 from tatonne.coordinator.session import Session, Stalled
-from tatonne.coordinator.support import Condition
+from tatonne.market.goods import Product
+from tatonne.market.listing import Listing, Trait
+from tatonne.market.support import Condition
 from tatonne.numerics.barrier import Barrier
 from tatonne.protocol import messages as m
 from tatonne.protocol import stepping
@@ -45,7 +45,7 @@ def follow_path(
     is_coarse = Condition.MASKED in session.exchange.conditions
     is_coarse |= not all(is_energy[each.goods].all() for each in dsos)
     for mu, together in _ATTEMPTS:
-        start = m.Centre(np.zeros(session.network.goods), mu, ignore_costs, recession)
+        start = m.Centre(np.zeros(session.network.good_count), mu, ignore_costs, recession)
         start = replace(start, primal_regularisation=_primal_regularisation(session, is_coarse))
         session = yield from _attempt(session, start, together, is_coarse)
         is_coarse |= dense or bool(dsos)
@@ -111,7 +111,7 @@ def _attempt(
             mu = min(mu, (centring * gap + weight * residual) / terms)
 
         supply = offers.by_good(o.supply + mu * o.barrier_sensitivity for o in each)
-        slope = np.zeros(network.goods)
+        slope = np.zeros(network.good_count)
         if not start.ignore_costs:  # in the test for infeasibility, relief costs bound the prices
             slope = monitor.regularisation(mu if terms else 0.0)
         hessian, flow_residual = lines.hessian, network.flows(point) - lines.value

@@ -15,8 +15,8 @@ from typing import Any
 import pandas as pd
 
 from tatonne.errors import InputError
-from tatonne.scenarios.designs.gas import supplier_size
-from tatonne.scenarios.footprint import Size
+from tatonne.modelling.designs.gas import supplier_size
+from tatonne.modelling.size import Size
 from tatonne.scenarios.readers.folder import Tables
 
 _MOST_NODES = 2000

@@ -16,7 +16,7 @@ _ISOLATED = 4  # MATPOWER's type of a bus that is out of service
 _EXACT_BELOW = 2**53  # floats hold every whole number below this
 
 
-class Rows:
+class CaseRows:
     """Some rows of one of a case's tables. Errors about them name the place in the file."""
 
     def __init__(self, case: Case, table: str, index: Ints | None = None) -> None:
@@ -26,9 +26,9 @@ class Rows:
         self.index = np.arange(len(whole)) if index is None else index
         self.values = whole[self.index]
 
-    def where(self, keep: Bools) -> "Rows":
+    def where(self, keep: Bools) -> "CaseRows":
         """The rows for which `keep` holds."""
-        return Rows(self.case, self.table, self.index[keep])
+        return CaseRows(self.case, self.table, self.index[keep])
 
     def column(self, name: str, unbounded: bool = False) -> Floats:
         """A column by its MATPOWER name. It must be finite, or if `unbounded`, a number."""
@@ -68,7 +68,7 @@ class Buses:
     """The buses in service, which are the market's nodes, in the file's order."""
 
     def __init__(self, case: Case) -> None:
-        rows = Rows(case, "bus")
+        rows = CaseRows(case, "bus")
         numbers, kind = rows.column("BUS_I"), rows.column("BUS_TYPE")
         whole = (
             (numbers >= case.least_bus) & (numbers == np.floor(numbers)) & (numbers < _EXACT_BELOW)
@@ -84,18 +84,18 @@ class Buses:
         self.rows = rows.where(live)
         self.names = tuple(map(str, numbers[live].astype(np.int64).tolist()))
 
-    def nodes(self, rows: Rows, column: str) -> Ints:
+    def nodes(self, rows: CaseRows, column: str) -> Ints:
         """The node of the bus that each row names, or −1 if that bus is out of service."""
         numbers = rows.column(column)
         position = np.searchsorted(self._sorted, numbers).clip(max=len(self._sorted) - 1)
         rows.refuse(self._sorted[position] != numbers, "bus {} is not in the bus table", numbers)
         return self._node[self._row[position]]
 
-    def named(self, rows: Rows, column: str) -> NDArray[Any]:
+    def named(self, rows: CaseRows, column: str) -> NDArray[Any]:
         """The name of the node that each row in service names."""
         return np.array(self.names, object)[self.nodes(rows, column)]
 
-    def in_service(self, rows: Rows, status: str, *ends: str) -> Rows:
+    def in_service(self, rows: CaseRows, status: str, *ends: str) -> CaseRows:
         """The rows that are switched on and whose buses are all in service."""
         rows = rows.where(rows.column(status) > 0)
         return rows.where(np.all([self.nodes(rows, end) >= 0 for end in ends], axis=0))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from tatonne.errors import InputError
-from tatonne.scenarios.assets import CostPoint, FeederBus, FeederLine, Generator
-from tatonne.scenarios.feeders.network import FeederNetwork
-from tatonne.scenarios.lines import BASE_MVA
-from tatonne.scenarios.readers.cases.checks import REFERENCE, Buses, Rows
+from tatonne.modelling.assets import CostPoint, FeederBus, FeederLine, Generator
+from tatonne.modelling.feeders.network import FeederNetwork
+from tatonne.modelling.lines import BASE_MVA
+from tatonne.scenarios.readers.cases.checks import REFERENCE, Buses, CaseRows
 from tatonne.scenarios.readers.cases.lines import UNRATED
 from tatonne.scenarios.readers.cases.unapplied import warn_of_unapplied_in_feeder
 from tatonne.scenarios.readers.cases.units import costs, generators
@@ -35,7 +35,7 @@ def case_feeder(case: Case) -> FeederNetwork:
         raise InputError(f"{case.source}: a feeder has no DC lines")
     buses = Buses(case)
     references = np.array(buses.names)[buses.rows.column("BUS_TYPE") == REFERENCE].tolist()
-    rows = buses.in_service(Rows(case, "gen"), "GEN_STATUS", "GEN_BUS")
+    rows = buses.in_service(CaseRows(case, "gen"), "GEN_STATUS", "GEN_BUS")
     limits = zip(*(each.tolist() for each in rows.limits("QMIN", "QMAX")), strict=True)
     # A case without costs will do if its only generators stand for the market.
     is_supplied = case.gencost is None and set(buses.named(rows, "GEN_BUS")) <= set(references)
@@ -55,7 +55,9 @@ def case_feeder(case: Case) -> FeederNetwork:
     )
 
 
-def _reactive_costs(case: Case, rows: Rows, names: list[str]) -> Iterator[tuple[str, Polynomial]]:
+def _reactive_costs(
+    case: Case, rows: CaseRows, names: list[str]
+) -> Iterator[tuple[str, Polynomial]]:
     """The costs of these generators' reactive power, from the second half of `gencost`."""
     if case.gencost is None or len(case.gencost) <= len(case.gen):
         return
@@ -64,7 +66,7 @@ def _reactive_costs(case: Case, rows: Rows, names: list[str]) -> Iterator[tuple[
             f"{case.source}: gencost has {len(case.gencost)} rows for {len(case.gen)} generators; "
             "with costs of reactive power it needs two for each"
         )
-    second = Rows(case, "gencost", rows.index + len(case.gen))
+    second = CaseRows(case, "gencost", rows.index + len(case.gen))
     found = costs(second, names, *rows.limits("QMIN", "QMAX"))
     for k, (name, (columns, points)) in enumerate(zip(names, found, strict=True)):
         if any(point.cost for point in points):
@@ -91,7 +93,7 @@ def _buses(buses: Buses) -> Iterator[FeederBus]:
 
 
 def _lines(case: Case, buses: Buses) -> Iterator[FeederLine]:
-    rows = buses.in_service(Rows(case, "branch"), "BR_STATUS", "F_BUS", "T_BUS")
+    rows = buses.in_service(CaseRows(case, "branch"), "BR_STATUS", "F_BUS", "T_BUS")
     per_unit = BASE_MVA / case.base_mva
     resistance, tap, rating = rows.column("BR_R"), rows.column("TAP"), rows.column("RATE_A", True)
     rows.refuse(resistance < 0, "BR_R {} is negative", resistance)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tatonne.errors import InputError
+from tatonne.modelling import schema as s
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.readers.cases.checks import Buses, Rows
+from tatonne.scenarios.readers.cases.checks import Buses, CaseRows
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower.extensions import Extension
 
@@ -20,7 +20,7 @@ def interface_rows(case: Case, buses: Buses) -> Iterator[s.Row]:
     members, limits = given.table("map", 2), given.table("lims", 3)
     owners, names = _names(given, "map", members[:, 0]), _names(given, "lims", limits[:, 0])
     signed = _branches(given, case, members[:, 1])
-    live = buses.in_service(Rows(case, "branch"), "BR_STATUS", "F_BUS", "T_BUS").index + 1
+    live = buses.in_service(CaseRows(case, "branch"), "BR_STATUS", "F_BUS", "T_BUS").index + 1
 
     entries: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row in np.flatnonzero(np.isin(np.abs(signed), live)).tolist():

@@ -5,11 +5,11 @@ from math import inf
 
 import numpy as np
 
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import Converter
+from tatonne.modelling.lines import BASE_MVA, dc_columns
 from tatonne.numerics.arrays import Bools, Floats
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import Converter
-from tatonne.scenarios.lines import BASE_MVA, dc_columns
-from tatonne.scenarios.readers.cases.checks import Buses, Rows
+from tatonne.scenarios.readers.cases.checks import Buses, CaseRows
 from tatonne.scenarios.readers.cases.units import costs
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower import columns as c
@@ -20,7 +20,7 @@ _FULL_TURN = 360  # degrees: MATPOWER reads angle limits from here outwards as n
 
 def branches(case: Case, buses: Buses) -> Iterator[s.Line]:
     """The branches as lines, with reactances converted to per unit on `BASE_MVA`."""
-    rows = buses.in_service(Rows(case, "branch"), "BR_STATUS", "F_BUS", "T_BUS")
+    rows = buses.in_service(CaseRows(case, "branch"), "BR_STATUS", "F_BUS", "T_BUS")
     tap, shift = rows.column("TAP"), rows.column("SHIFT")
     reactance = rows.column("BR_X") * (BASE_MVA / case.base_mva)
     rating = rows.column("RATE_A", unbounded=True)
@@ -48,7 +48,7 @@ def dc_lines(case: Case, buses: Buses) -> Iterator[s.Row]:
     """The DC lines. One with a cost becomes a company's converter, any other a line of the grid."""
     if case.dcline is None:
         return
-    rows = buses.in_service(Rows(case, "dcline"), "DC_STATUS", "DC_F_BUS", "DC_T_BUS")
+    rows = buses.in_service(CaseRows(case, "dcline"), "DC_STATUS", "DC_F_BUS", "DC_T_BUS")
     lower, upper = rows.limits("DC_PMIN", "DC_PMAX")
     priced: Bools = np.zeros(len(lower), bool)
     if case.dclinecost is not None:
@@ -56,7 +56,7 @@ def dc_lines(case: Case, buses: Buses) -> Iterator[s.Row]:
             rows.refuse(rows.index >= len(case.dclinecost), "has no row in dclinecost")
         priced = np.count_nonzero(case.dclinecost[rows.index, c.COST :], axis=1) > 0
     names = np.array([f"dc{row + 1}" for row in rows.index])
-    cost_rows = Rows(case, "dclinecost", rows.index[priced]) if priced.any() else None
+    cost_rows = CaseRows(case, "dclinecost", rows.index[priced]) if priced.any() else None
     their_costs = (
         costs(cost_rows, names[priced], lower[priced], upper[priced]) if cost_rows else iter(())
     )
@@ -76,7 +76,7 @@ def dc_lines(case: Case, buses: Buses) -> Iterator[s.Row]:
             yield s.Line.trusted(line=name, **row | dc_columns(least, most, row["loss"]))
 
 
-def _angle_limits(rows: Rows) -> tuple[Floats, Floats]:
+def _angle_limits(rows: CaseRows) -> tuple[Floats, Floats]:
     least, most = rows.column("ANGMIN", unbounded=True), rows.column("ANGMAX", unbounded=True)
     rows.refuse(least > most, "ANGMIN {} is above ANGMAX {}", least, most)
     unset = (least == 0) & (most == 0)

@@ -5,13 +5,13 @@ from math import inf
 
 import numpy as np
 
+from tatonne.modelling.products.reserves import Reserve, ReserveOffer
+from tatonne.modelling.schema import Row
 from tatonne.numerics.arrays import Bools, Floats
-from tatonne.scenarios.products.reserves import Reserve, ReserveOffer
-from tatonne.scenarios.readers.cases.checks import Buses, Rows
+from tatonne.scenarios.readers.cases.checks import Buses, CaseRows
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower import columns as c
 from tatonne.scenarios.readers.matpower.extensions import Extension
-from tatonne.scenarios.schema import Row
 
 _NAME = "reserve"  # of the one upward reserve that a case has
 
@@ -29,7 +29,7 @@ def reserve_rows(case: Case, buses: Buses) -> Iterator[Row]:
         )
 
     in_a_zone = np.asarray(zones.any(axis=0))
-    rows = buses.in_service(Rows(case, "gen"), "GEN_STATUS", "GEN_BUS")
+    rows = buses.in_service(CaseRows(case, "gen"), "GEN_STATUS", "GEN_BUS")
     rows = rows.where(in_a_zone[rows.index])
     cost, most = given.vector("cost"), given.vector("qty")
     if len(cost) not in (len(case.gen), in_a_zone.sum()):
@@ -65,7 +65,7 @@ def _zones(given: Extension, count: int, generators: int) -> Bools:
     return zones > 0
 
 
-def _ramps(rows: Rows) -> Floats:
+def _ramps(rows: CaseRows) -> Floats:
     """How far each generator can rise in ten minutes. A RAMP_10 of 0, or none, is no limit."""
     if rows.values.shape[1] <= c.RAMP_10:
         return np.full(len(rows.index), inf)

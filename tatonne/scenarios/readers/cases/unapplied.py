@@ -7,7 +7,7 @@ import numpy as np
 
 from tatonne.numerics.arrays import Bools
 from tatonne.numerics.sparse import islands
-from tatonne.scenarios.readers.cases.checks import REFERENCE, Buses, Rows
+from tatonne.scenarios.readers.cases.checks import REFERENCE, Buses, CaseRows
 from tatonne.scenarios.readers.cases.lines import UNRATED
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower import columns as c
@@ -51,7 +51,7 @@ def warn_of_unapplied_in_feeder(case: Case, buses: Buses) -> None:
     remark = "RATE_A limits the series current here, and the apparent power in MATPOWER"
     _warn(branches, (rating > 0) & (rating < UNRATED), remark)
 
-    units = buses.in_service(Rows(case, "gen"), "GEN_STATUS", "GEN_BUS")
+    units = buses.in_service(CaseRows(case, "gen"), "GEN_STATUS", "GEN_BUS")
     if case.gen.shape[1] > c.PC2 and case.version > 1:  # version 1 keeps results in these columns
         has_curve = units.values[:, c.PC1] != units.values[:, c.PC2]
         _warn(units, has_curve, "the capability curve, PC1 to QC2MAX, is not applied")
@@ -73,15 +73,15 @@ def _warn_of_fields(case: Case, applied: Mapping[str, bool]) -> None:
         )
 
 
-def _branches(case: Case, buses: Buses) -> Rows:
+def _branches(case: Case, buses: Buses) -> CaseRows:
     """The branches in service, after a warning of any status that is neither on nor off."""
-    rows = Rows(case, "branch")
+    rows = CaseRows(case, "branch")
     remark = "a BR_STATUS above 0 is read as 1 and any other as 0; MATPOWER may scale by it"
     _warn(rows, ~np.isin(rows.column("BR_STATUS"), (0, 1)), remark)
     return buses.in_service(rows, "BR_STATUS", "F_BUS", "T_BUS")
 
 
-def _warn(rows: Rows, affected: Bools, remark: str) -> None:
+def _warn(rows: CaseRows, affected: Bools, remark: str) -> None:
     if count := int(affected.sum()):
         more = f" and {count - 1} more" if count > 1 else ""
         logger.warning("%s%s: %s", rows.place(int(np.argmax(affected))), more, remark)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from tatonne.errors import InputError
+from tatonne.modelling.assets import CostPoint, Demand, Generator
+from tatonne.modelling.assets.generator import curve_problem
+from tatonne.modelling.schema import Row
+from tatonne.modelling.system import System
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.assets import CostPoint, Demand, Generator
-from tatonne.scenarios.assets.generator import curve_problem
-from tatonne.scenarios.readers.cases.checks import Buses, Rows
+from tatonne.scenarios.readers.cases.checks import Buses, CaseRows
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower import columns as c
-from tatonne.scenarios.schema import Row
-from tatonne.scenarios.system import System
 
 Cost = tuple[dict[str, Any], list[CostPoint]]
 """A unit's columns of cost, and its rows of `cost_curves`."""
@@ -39,18 +39,18 @@ def generators(case: Case, buses: Buses) -> Iterator[Row]:
         raise InputError(
             f"{case.source}: gencost has {len(case.gencost)} rows for {len(case.gen)} generators"
         )
-    rows = buses.in_service(Rows(case, "gen"), "GEN_STATUS", "GEN_BUS")
+    rows = buses.in_service(CaseRows(case, "gen"), "GEN_STATUS", "GEN_BUS")
     lower, upper = rows.limits("PMIN", "PMAX")
     names = np.array([f"gen{row + 1}" for row in rows.index.tolist()])
     records = rows.records(
         unit=names, node=buses.named(rows, "GEN_BUS"), min_output=lower, max_output=upper
     )
-    their_costs = costs(Rows(case, "gencost", rows.index), names.tolist(), lower, upper)
+    their_costs = costs(CaseRows(case, "gencost", rows.index), names.tolist(), lower, upper)
     for row, (columns, points) in zip(records, their_costs, strict=True):
         yield from (Generator.trusted(owner="genco", **row, **columns), *points)
 
 
-def costs(rows: Rows, units: Iterable[str], lower: Floats, upper: Floats) -> Iterator[Cost]:
+def costs(rows: CaseRows, units: Iterable[str], lower: Floats, upper: Floats) -> Iterator[Cost]:
     """The cost of each of these units, from its row of `gencost` or `dclinecost`."""
     model, count = rows.column("MODEL"), rows.column("NCOST")
     rows.refuse(~np.isin(model, (_PIECEWISE, _POLYNOMIAL)), "cost model {} is not 1 or 2", model)

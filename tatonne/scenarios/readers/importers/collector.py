@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from tatonne.modelling import schema as s
+from tatonne.modelling.schema.base import PROFILE, SMALLEST
+from tatonne.modelling.system import System
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios import schema as s
 from tatonne.scenarios.readers.tables.labels import FREE_TEXT, key_of, known_columns
 from tatonne.scenarios.readers.tables.own_columns import KEPT, objection
-from tatonne.scenarios.schema.base import PROFILE, SMALLEST
-from tatonne.scenarios.system import System
 
 _LONGEST_STEM = 170  # characters of a profile's name that come from its unit's; a name may have 200
 _DIGITS = 12  # a factor is written with no more decimals, if it then gives the same product

@@ -9,9 +9,9 @@ from types import ModuleType
 from typing import Any
 
 from tatonne.errors import InputError
+from tatonne.modelling.system import System
 from tatonne.scenarios.published import MARKET_FILE
 from tatonne.scenarios.readers.formats import explaining_format
-from tatonne.scenarios.system import System
 
 _OBJECTS = {("pandapower", "pandapowerNet"), ("pypsa", "Network")}
 _FILES = {".json": "pandapower", ".nc": "pypsa"}

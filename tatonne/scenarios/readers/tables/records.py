@@ -9,7 +9,7 @@ from itertools import islice
 from tatonne.errors import InputError
 from tatonne.scenarios.readers.tables.labels import PERIOD_LABELS, key_of, known_columns
 from tatonne.scenarios.readers.tables.numbers import is_number
-from tatonne.scenarios.readers.tables.table import MAX_COLUMNS, MAX_ROWS, Columns, Record
+from tatonne.scenarios.readers.tables.table import MAX_COLUMNS, MAX_ROWS, Columns, TableRecord
 
 MAX_LINE_LENGTH = 1_000_000
 HEADER_WITHIN = 200  # the header is sought among this many records
@@ -22,7 +22,7 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\w])"?[,;\s]*', re.IGNORECASE)
 
 def split_table(
     text: str, columns: Columns, source: str, wide: bool = False
-) -> tuple[str, Record, list[Record]]:
+) -> tuple[str, TableRecord, list[TableRecord]]:
     """The separator, the header, and all other records that are not empty."""
     lines = _lines(text, source)
     separators = _SEPARATORS
@@ -45,15 +45,15 @@ def split_table(
 
 
 def find_header(
-    records: Sequence[Record], columns: Columns, wide: bool
-) -> tuple[tuple[int, ...], Record] | None:
+    records: Sequence[TableRecord], columns: Columns, wide: bool
+) -> tuple[tuple[int, ...], TableRecord] | None:
     """The early record that is most like a header, as (score, record). The first wins a tie.
 
     That is the one which names the most known columns. The header of a `wide` table, whose columns
     have the user's names, is known by the numbers below it.
     """
     early = [each for each in records[:HEADER_WITHIN] if not COMMENT.match(each.cells[0])]
-    scored: list[tuple[tuple[int, ...], Record]] = []
+    scored: list[tuple[tuple[int, ...], TableRecord]] = []
     for k, record in enumerate(early):
         count = len(set(known_columns(record.cells, columns).values()))
         timed = "period" in columns and any(key_of(cell) in PERIOD_LABELS for cell in record.cells)
@@ -86,7 +86,7 @@ def _lines(text: str, source: str) -> list[str]:
     return lines
 
 
-def _early_records(lines: Sequence[str], separator: str) -> list[Record]:
+def _early_records(lines: Sequence[str], separator: str) -> list[TableRecord]:
     """The first records, as far as they can be read with this separator, which may be wrong."""
     records = []
     with suppress(InputError):
@@ -95,7 +95,7 @@ def _early_records(lines: Sequence[str], separator: str) -> list[Record]:
     return records
 
 
-def _records(lines: Sequence[str], separator: str, source: str) -> Iterator[Record]:
+def _records(lines: Sequence[str], separator: str, source: str) -> Iterator[TableRecord]:
     """The records that are not empty, without their trailing empty cells."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     start = 0
@@ -113,7 +113,7 @@ def _records(lines: Sequence[str], separator: str, source: str) -> Iterator[Reco
             if any(cells):
                 while not cells[-1]:
                     cells.pop()
-                yield Record(start + 1, tuple(cells))
+                yield TableRecord(start + 1, tuple(cells))
             start = reader.line_num
     except csv.Error as error:
         cause = 'a quote (") is not closed; close it or remove it'

@@ -13,7 +13,7 @@ Columns = Mapping[str, type]
 """The known columns: each snake_case name with `str`, `float` or `bool`."""
 
 
-class Record(NamedTuple):
+class TableRecord(NamedTuple):
     """The stripped cells of one row, and its line in the file or its row in the frame."""
 
     position: int

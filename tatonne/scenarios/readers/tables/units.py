@@ -35,7 +35,7 @@ _SPELLING = {
 
 
 @dataclass(frozen=True)
-class Unit:
+class UnitOfMeasure:
     """A physical unit, as its dimension and its scales."""
 
     dimension: tuple[int, int, int] | str
@@ -46,11 +46,11 @@ class Unit:
     """The same pairs as results write them, such as ("power", "kW") and ("money", "€")."""
 
 
-_SHARE, _PERCENTAGE = Unit((0, 0, 0)), Unit("%")
+_SHARE, _PERCENTAGE = UnitOfMeasure((0, 0, 0)), UnitOfMeasure("%")
 
 
 @lru_cache(maxsize=1024)
-def parse_unit(text: str) -> Unit | None:
+def parse_unit(text: str) -> UnitOfMeasure | None:
     """None if it is no unit. All that follows a / divides, so $/MW²h is $/(MW²·h)."""
     text = unicodedata.normalize("NFKC", text).replace("**", "^").replace("_", " ")
     word = "".join(text.split()).lower()
@@ -59,7 +59,7 @@ def parse_unit(text: str) -> Unit | None:
     if _PERCENT.fullmatch(word):
         return _PERCENTAGE
     if word in _DEGREES or word in _NEVER_USED:
-        return Unit("°" if word in _DEGREES else word)
+        return UnitOfMeasure("°" if word in _DEGREES else word)
     text = re.sub(r"(?i)(?<=[wh]) (el?|th)\b", "", text)
     exponents, scales, labels = [0, 0, 0], set(), []
     for number, part in enumerate(re.split(r"/|\bper\b", text)):
@@ -73,7 +73,9 @@ def parse_unit(text: str) -> Unit | None:
             exponents = [old + power * new for old, new in zip(exponents, base[0], strict=True)]
             scales.add(base[1])
             labels.append((base[1][0], _label(factor[1], *base[1])))
-    return Unit((exponents[0], exponents[1], exponents[2]), frozenset(scales), tuple(labels))
+    return UnitOfMeasure(
+        (exponents[0], exponents[1], exponents[2]), frozenset(scales), tuple(labels)
+    )
 
 
 def _label(symbol: str, quantity: str, scale: str) -> str:

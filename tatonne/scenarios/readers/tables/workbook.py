@@ -21,7 +21,7 @@ from tatonne.scenarios.readers.tables.table import (
     MAX_ROWS,
     Columns,
     RawTable,
-    Record,
+    TableRecord,
     unreadable,
 )
 from tatonne.scenarios.readers.tables.xlsx import plain_xlsx
@@ -51,7 +51,7 @@ class Worksheet:
     source: str
     hidden: bool
     empty: bool = True
-    records: list[Record] = field(default_factory=list)
+    records: list[TableRecord] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     merged: list[tuple[str, int, int]] = field(default_factory=list)
     """Each range of merged cells, with its first and last row."""
@@ -63,7 +63,7 @@ class Worksheet:
         """Its table. Whatever is wrong with it ends up in that table's `problems`."""
         table = RawTable(self.source, problems=list(self.problems), counted_in="row")
         margin = min((_indent(record) for record in self.records), default=0)
-        records = [Record(position, cells[margin:]) for position, cells in self.records]
+        records = [TableRecord(position, cells[margin:]) for position, cells in self.records]
         if found := find_header(records, columns, wide):
             for cells, first, last in self.merged:
                 if last > found[1].position and first <= records[-1].position:
@@ -181,7 +181,7 @@ def _take_rows(
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            sheet.records.append(Record(position, tuple(cells)))
+            sheet.records.append(TableRecord(position, tuple(cells)))
 
 
 def _text(value: Any) -> str:
@@ -190,5 +190,5 @@ def _text(value: Any) -> str:
     return "" if value is None else cell_text(value)
 
 
-def _indent(record: Record) -> int:
+def _indent(record: TableRecord) -> int:
     return next(index for index, cell in enumerate(record.cells) if cell)

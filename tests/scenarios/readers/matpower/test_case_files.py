@@ -11,7 +11,8 @@ from scipy.io import savemat
 from scipy.sparse import eye_array
 
 from tatonne.errors import InputError
-from tatonne.scenarios.readers.matpower import columns, files, read_case
+from tatonne.scenarios.readers.matpower import columns, read_case
+from tatonne.scenarios.readers.matpower import named as files
 
 CASES = Path(__file__).parents[3] / "data" / "dcopf" / "cases"
 TABLES = ("bus", "gen", "branch", "gencost")

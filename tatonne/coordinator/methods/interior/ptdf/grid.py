@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.reduction import ReducedNetwork
+from tatonne.market.network import Point
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, no_indices
 from tatonne.numerics.barrier import Barrier
 from tatonne.numerics.bounds import ranges, regret

@@ -7,13 +7,13 @@ from scipy.linalg.lapack import dgesv
 from scipy.sparse import block_diag, csc_array, csr_array, eye_array
 from scipy.sparse.linalg import splu
 
-from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.methods.interior.ptdf.grid import MonitoredGrid
 from tatonne.coordinator.methods.interior.ptdf.sums import Answer, Question
-from tatonne.coordinator.network import Point
-from tatonne.coordinator.reduction import Rows
+from tatonne.coordinator.reduction import ReducedRows
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.coordinator.totals import TotalSensitivity
+from tatonne.market.listing import Trait
+from tatonne.market.network import Point
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, no_indices, sum_by
 from tatonne.numerics.bounds import ranges
 from tatonne.numerics.sparse import rows_from
@@ -40,7 +40,7 @@ class OpenSums:
         self._flexible = [k for k, each in enumerate(listings) if Trait.FIXED not in each.traits]
         self._goods = np.flatnonzero(session.market.traders())
         """The goods whose supply can change."""
-        self._fixed = self._fixed_volume = np.zeros(session.network.goods)
+        self._fixed = self._fixed_volume = np.zeros(session.network.good_count)
         self._fixed_part = np.zeros(0)
         self._dense: Floats | None = np.zeros((0, len(self._goods)))
         """The rows' factors on those goods, while they are few."""
@@ -121,7 +121,7 @@ class OpenSums:
                 step = _solve_bordered(rows.factors, total.plus(self._slack), question.matrix, side)
         return step if np.isfinite(step).all() else None
 
-    def _extend(self, rows: Rows) -> None:
+    def _extend(self, rows: ReducedRows) -> None:
         """Take in the rows that are new. The earlier ones never change."""
         new = rows_from(rows.factors, len(self._fixed_part))
         self._fixed_part = np.append(self._fixed_part, np.asarray(new @ self._fixed))

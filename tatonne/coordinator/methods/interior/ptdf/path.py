@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from tatonne.coordinator.goods import Product
 from tatonne.coordinator.methods.interior.monitor import LEAST_TO_COME, MOST_TO_COME, fading_slope
 from tatonne.coordinator.methods.interior.path import FIRST_LIMITS, MORE_LIMITS
 from tatonne.coordinator.methods.interior.ptdf.grid import MonitoredGrid
 from tatonne.coordinator.methods.interior.ptdf.sums import Answer, Question, Sums
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.reduction import ReducedNetwork
 from tatonne.coordinator.session import Iterate, Patience, Session
+from tatonne.market.goods import Product
+from tatonne.market.network import Point
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.numerics.bounds import price_sizes
 from tatonne.protocol import messages as m
@@ -47,7 +47,7 @@ def follow_reduced_path(
 ) -> Generator[tuple[Iterate, MonitoredGrid, float], None, None]:
     """Yield each iterate, with the grid and the barrier parameter, until the search is stuck."""
     grid, progress = MonitoredGrid(reduced, mu), _Progress(session, patience)
-    start = m.Centre(np.zeros(session.network.goods), mu, ignore_costs)
+    start = m.Centre(np.zeros(session.network.good_count), mu, ignore_costs)
     sums.collect(replace(start, primal_regularisation=stepping.PRIMAL_REGULARISATION, present=True))
     checked, most = 0, FIRST_LIMITS
     while True:

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from tatonne.coordinator.listing import Trait
 from tatonne.coordinator.methods.interior.path import FIRST_MU
 from tatonne.coordinator.methods.interior.ptdf.path import (
     SECRET_PATIENCE,
@@ -15,7 +14,8 @@ from tatonne.coordinator.methods.interior.ptdf.path import (
 from tatonne.coordinator.methods.interior.ptdf.sealed_sums import SealedSums
 from tatonne.coordinator.reduction import ReducedNetwork
 from tatonne.coordinator.session import Iterate, Session, Stalled
-from tatonne.coordinator.shortfall import Short, Shortfall, limits_in_the_way, with_relief
+from tatonne.coordinator.shortfall import Infeasibility, Shortfall, limits_in_the_way, with_relief
+from tatonne.market.listing import Trait
 from tatonne.numerics.arrays import largest
 
 _SECOND_MU = 1e7  # the first barrier parameter of the search that follows a stall
@@ -32,7 +32,7 @@ def sealed_search(session: Session) -> Iterator[Iterate]:
     try:
         yield from (step[0] for step in search(FIRST_MU))
         if shortfall := _least_shortfall(session, sums):
-            raise Short(shortfall, session.market)
+            raise Infeasibility(shortfall, session.market)
         yield from (step[0] for step in search(_SECOND_MU))
     except TooManyLines as error:
         raise Stalled(
@@ -45,7 +45,7 @@ def _least_shortfall(session: Session, sums: SealedSums) -> Shortfall | None:
     """Participants set their costs aside, and the coordinator may add or remove supply wherever
     someone trades: cheaply where supply is fixed, and elsewhere as a last resort. That relief is a
     variable of the grid's, so it follows from the prices."""
-    most = np.zeros((4, session.network.goods))
+    most = np.zeros((4, session.network.good_count))
     for listing in session.market.listings:
         first = 0 if Trait.FIXED in listing.traits else 2
         most[first : first + 2, listing.goods] = np.inf

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from tatonne.coordinator.aggregation import roster
-from tatonne.coordinator.market import Market
 from tatonne.coordinator.methods.interior.ptdf.grid import MonitoredGrid
 from tatonne.coordinator.methods.interior.ptdf.sums import Answer, Question
 from tatonne.coordinator.reduction import ReducedNetwork
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.errors import ProtocolError
+from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats, Ints, largest
 from tatonne.numerics.bounds import price_sizes
 from tatonne.protocol import messages as m
@@ -81,7 +81,7 @@ class SealedSums:
         clerks_keys = (first.key, second.key, third.key)
         signatures = (first.signature, second.signature, third.signature)
 
-        is_traded = np.isin(np.arange(session.network.goods), _traded(market))
+        is_traded = np.isin(np.arange(session.network.good_count), _traded(market))
         every_row = reduced.balances.joined(reduced.of_lines(reduced.limited))
         factors = csr_array(every_row.factors @ diags_array(is_traded.astype(float)))
         factors.data[np.abs(factors.data) < _ROUNDING] = 0.0
@@ -154,7 +154,7 @@ class SealedSums:
         unmonitored lines go to the clerks as bounds on factors · supply.
         """
         network, lines = grid.reduced.network, self._limited
-        idle = network.flow @ grid.reduced.variables(np.zeros(network.goods), grid.kept)
+        idle = network.flow @ grid.reduced.variables(np.zeros(network.good_count), grid.kept)
         idle = (idle + network.base_flow)[lines]
         monitored = np.searchsorted(lines, grid.lines)
         lower, upper = idle - network.upper[lines], idle - network.lower[lines]

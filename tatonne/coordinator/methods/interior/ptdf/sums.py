@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from tatonne.coordinator.methods.interior.ptdf.grid import MonitoredGrid
-from tatonne.coordinator.network import Point
 from tatonne.coordinator.session import Iterate
+from tatonne.market.network import Point
 from tatonne.numerics.arrays import Floats, Ints, SparseMatrix
 from tatonne.protocol import messages as m
 

@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Any
 
+from tatonne.modelling.system import System
 from tatonne.scenarios.readers.importers.findings import Findings
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
 from tatonne.scenarios.readers.importers.from_pandapower.fixed import add_fixed
 from tatonne.scenarios.readers.importers.from_pandapower.grid import add_grid
 from tatonne.scenarios.readers.importers.from_pandapower.json_file import read_net
-from tatonne.scenarios.readers.importers.from_pandapower.model import Model
+from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 from tatonne.scenarios.readers.importers.from_pandapower.units import (
     add_controllable,
     add_dc_lines,
     limited_if_nothing_is,
 )
-from tatonne.scenarios.system import System
 
 
 def read(path: Path) -> System:
@@ -26,7 +26,7 @@ def convert(net: Any, path: Path | None = None) -> System:
     """Import a network, which is left as it is."""
     name = path.stem if path else str(net.get("name") or "pandapower network")
     findings = Findings(str(path or name))
-    model = Model(net, findings)
+    model = PandapowerModel(net, findings)
     costs = Costs(model)
     add_controllable(model, costs)
     add_fixed(model)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tatonne.numerics.arrays import Floats
 from tatonne.scenarios.readers.cases.units import Cost, piecewise, polynomial
-from tatonne.scenarios.readers.importers.from_pandapower.model import Model
+from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 
 # pandapower states these as generators of negative output, and negates each of their coefficients.
 _CONSUMERS = ("load", "storage", "dcline")
@@ -17,7 +17,7 @@ _REACTIVE = "cq0_eur, cq1_eur_per_mvar and cq2_eur_per_mvar2"
 class Costs:
     """Each element's cost of its output."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: PandapowerModel) -> None:
         net, self._findings, self._names = model.original, model.findings, model.names
         self._piecewise = not net.pwl_cost.empty
         self.default = float(net.pwl_cost.empty and net.poly_cost.empty)
@@ -122,7 +122,7 @@ class Costs:
         except ValueError as error:
             raise ValueError(f"points: {error}") from None
 
-    def _check_dc_lines(self, model: Model) -> None:
+    def _check_dc_lines(self, model: PandapowerModel) -> None:
         """pandapower places a DC line's cost by counting gens, as if their index had no gaps."""
         gens = model.original.gen.index
         if len(gens) and gens.max() != len(gens) - 1:
@@ -132,7 +132,7 @@ class Costs:
                 "pandapower misplaces its cost while the index of gen has gaps; renumber that",
             )
 
-    def _follow_stray(self, model: Model) -> None:
+    def _follow_stray(self, model: PandapowerModel) -> None:
         """Copy a quirk of pandapower: it gives an element that it does not dispatch the index −1,
         so that element's cost goes to the last generator."""
         last = len(model.case["gen"]) - 1
@@ -157,7 +157,7 @@ def _checked(points: Any) -> Floats:
     return pieces
 
 
-def _position(model: Model, kind: str, index: int) -> int | None:
+def _position(model: PandapowerModel, kind: str, index: int) -> int | None:
     """The row of the internal PYPOWER case's gen table that gets this element's cost."""
     key = kind if kind in ("ext_grid", "gen") else f"{kind}_controllable"
     if kind == "dcline" and index in model.net.dcline.index:

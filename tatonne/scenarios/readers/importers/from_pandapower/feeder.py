@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from tatonne.scenarios.assets import CostPoint, FeederBus, FeederLine, Generator
-from tatonne.scenarios.feeders.network import FeederNetwork
-from tatonne.scenarios.lines import BASE_MVA
+from tatonne.modelling.assets import CostPoint, FeederBus, FeederLine, Generator
+from tatonne.modelling.feeders.network import FeederNetwork
+from tatonne.modelling.lines import BASE_MVA
 from tatonne.scenarios.readers.cases.checks import REFERENCE
 from tatonne.scenarios.readers.cases.feeders import BUS_COLUMNS
 from tatonne.scenarios.readers.importers.findings import Findings
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
-from tatonne.scenarios.readers.importers.from_pandapower.model import ISOLATED, Model
+from tatonne.scenarios.readers.importers.from_pandapower.model import ISOLATED, PandapowerModel
 from tatonne.scenarios.readers.importers.from_pandapower.substations import INNER, Substations
 from tatonne.scenarios.readers.importers.from_pandapower.units import OWNERS, add_controllable
 from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import ASYMMETRIC
@@ -37,7 +37,7 @@ _SUMMED = {
 def pandapower_feeder(net: Any, name: str, source: str) -> FeederNetwork:
     """The network as a feeder. Buses joined by closed switches merge under the first one's name."""
     findings = Findings(source)
-    model = Model(net, findings, is_ac=True)
+    model = PandapowerModel(net, findings, is_ac=True)
     costs = Costs(model)
     add_controllable(model, costs)
     for table, columns in _SUMMED.items():
@@ -79,7 +79,7 @@ def pandapower_feeder(net: Any, name: str, source: str) -> FeederNetwork:
     )
 
 
-def _add_asymmetric(model: Model) -> None:
+def _add_asymmetric(model: PandapowerModel) -> None:
     """Add the three phases of each asymmetric element to its bus's load in `model.case`."""
     for kind, sign in zip(ASYMMETRIC, (1, -1), strict=True):
         table = model.in_use(kind)
@@ -91,7 +91,7 @@ def _add_asymmetric(model: Model) -> None:
         model.findings.note(kind, table.index, remark)
 
 
-def _hold_voltages(model: Model) -> None:
+def _hold_voltages(model: PandapowerModel) -> None:
     """Hold a slack's bus at `vm_pu` in `model.case`, unless the slack is controllable and the bus
     has both limits."""
     for kind, index, row in model.slacks():
@@ -109,7 +109,7 @@ def _hold_voltages(model: Model) -> None:
         cells[[c.VMIN, c.VMAX]] = voltage
 
 
-def _buses(model: Model, names: dict[int, str]) -> Iterator[FeederBus]:
+def _buses(model: PandapowerModel, names: dict[int, str]) -> Iterator[FeederBus]:
     for k, name in names.items():
         cells = model.case["bus"][k]
         values: dict[str, Any] = {n: float(cells[getattr(c, of)]) for n, of in BUS_COLUMNS.items()}
@@ -122,7 +122,7 @@ def _buses(model: Model, names: dict[int, str]) -> Iterator[FeederBus]:
         yield FeederBus.trusted(place=place, feeder="", bus=name, **values)
 
 
-def _lines(model: Model, names: dict[int, str]) -> Iterator[FeederLine]:
+def _lines(model: PandapowerModel, names: dict[int, str]) -> Iterator[FeederLine]:
     """The branches in use. Whatever of their shunt admittance is not even charging, such as iron
     losses, is added to their buses' shunts in `model.case`."""
     own = import_module("pandapower.pypower.idx_brch")
@@ -167,7 +167,7 @@ def _lines(model: Model, names: dict[int, str]) -> Iterator[FeederLine]:
             )
 
 
-def _reactive_limits(model: Model) -> Iterator[tuple[str, int, tuple[float, float]]]:
+def _reactive_limits(model: PandapowerModel) -> Iterator[tuple[str, int, tuple[float, float]]]:
     """The table, the index and the limits of each controllable element."""
     missing = model.net["_options"]["q_lim_default"]
     for key in OWNERS:

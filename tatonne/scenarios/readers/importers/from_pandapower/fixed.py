@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tatonne.scenarios.assets import Demand, Generator
-from tatonne.scenarios.readers.importers.from_pandapower.model import Model
+from tatonne.modelling.assets import Demand, Generator
+from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 from tatonne.scenarios.readers.matpower import columns as c
 
 # The columns from which each table's power follows.
@@ -22,7 +22,7 @@ _COLUMNS = {
 _MISMATCH = 1e-8  # MW: the rounding error allowed between a bus's demand and its elements' sum
 
 
-def add_fixed(model: Model) -> None:
+def add_fixed(model: PandapowerModel) -> None:
     """A unit for each element. At each bus they must add up to pandapower's own demand."""
     row = model.lookups["bus"]
     left = model.case["bus"][:, c.PD] + model.case["bus"][:, c.GS]
@@ -43,7 +43,7 @@ def add_fixed(model: Model) -> None:
     )
 
 
-def _add(model: Model, kind: str, index: int, node: str, taken: float) -> None:
+def _add(model: PandapowerModel, kind: str, index: int, node: str, taken: float) -> None:
     unit = {"unit": model.names[kind][index], "node": node}
     if owner := {"sgen": "genco", "storage": "storage"}.get(kind):
         output = {"min_output": -taken, "max_output": -taken, "linear_cost": 0.0}
@@ -53,7 +53,7 @@ def _add(model: Model, kind: str, index: int, node: str, taken: float) -> None:
         model.add(Demand, kind, index, owner="dso", **unit, **{column: taken})
 
 
-def _withdrawal(model: Model, kind: str, table: Any) -> Any:
+def _withdrawal(model: PandapowerModel, kind: str, table: Any) -> Any:
     if kind in ("ward", "xward"):
         return table["ps_mw"] + table["pz_mw"]
     if kind == "motor":

@@ -8,12 +8,12 @@ from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
 
+from tatonne.modelling import schema as s
+from tatonne.modelling.lines import BASE_MVA
 from tatonne.numerics.sparse import bridges
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.lines import BASE_MVA
 from tatonne.scenarios.readers.cases.lines import UNRATED
 from tatonne.scenarios.readers.importers.findings import SELF_LOOP
-from tatonne.scenarios.readers.importers.from_pandapower.model import Model
+from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 from tatonne.scenarios.readers.matpower import columns as c
 
 # For each table, the columns of its two ends, and those that give its reactance.
@@ -26,7 +26,7 @@ _TWO_ENDED = {
 _MOST_CIRCUITS = 1000  # that the table of lines takes
 
 
-def add_grid(model: Model) -> None:
+def add_grid(model: PandapowerModel) -> None:
     """Add the energised buses, the star points of three-winding transformers, and the branches."""
     for bus, name in model.node.items():
         model.add(s.Node, "bus", bus, node=name, **_coordinates(model.original, bus))
@@ -53,7 +53,7 @@ def _coordinates(net: Any, bus: int) -> dict[str, float]:
     return {}
 
 
-def _add_lines(model: Model, node: dict[int, str]) -> None:
+def _add_lines(model: PandapowerModel, node: dict[int, str]) -> None:
     for table, index, suffix, row, start, end in _branches(model):
         branch = model.case["branch"][row].real
         # Behind an open switch, a branch ends at a bus of its own.
@@ -85,13 +85,13 @@ def _add_lines(model: Model, node: dict[int, str]) -> None:
         )
 
 
-def _circuits(model: Model, table: str, index: int) -> int:
+def _circuits(model: PandapowerModel, table: str, index: int) -> int:
     """The circuits of a branch. A `parallel` that is no count only scales one circuit."""
     parallel = model.net[table].at[index, "parallel"] if table in ("line", "trafo") else 1
     return int(parallel) if 1 <= parallel <= _MOST_CIRCUITS and parallel % 1 == 0 else 1
 
 
-def _branches(model: Model) -> Iterator[tuple[str, int, str, int, int, int]]:
+def _branches(model: PandapowerModel) -> Iterator[tuple[str, int, str, int, int, int]]:
     """For each branch: its table, its index, its name's suffix, its row in the internal PYPOWER
     case, and its two buses."""
     for table, (first, _) in model.lookups["branch"].items():
@@ -114,7 +114,7 @@ def _branches(model: Model) -> Iterator[tuple[str, int, str, int, int, int]]:
                 yield table, index, suffix, row, int(buses[0]), int(buses[1])
 
 
-def _add_ties(model: Model) -> None:
+def _add_ties(model: PandapowerModel) -> None:
     """Closed switches that fuse buses. One that only closes a ring of them adds no line, since
     nothing would settle its flow. The ring's other switches get a second circuit instead, so that
     the loss of one splits nothing."""

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tatonne.errors import InputError
+from tatonne.modelling.schema import Row
 from tatonne.scenarios.readers.importers.collector import Collector, distinct
 from tatonne.scenarios.readers.importers.findings import Findings
 from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import (
@@ -23,7 +24,6 @@ from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import (
 )
 from tatonne.scenarios.readers.importers.tools import using
 from tatonne.scenarios.readers.matpower import columns as c
-from tatonne.scenarios.schema import Row
 
 UNITS = ("ext_grid", "gen", "sgen", "load", "storage", "motor", "ward", "xward", "shunt")
 BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch", "dcline")
@@ -37,7 +37,7 @@ _NUMERIC = (
 )
 
 
-class Model:
+class PandapowerModel:
     """`net` is a copy of the network, and `case` its reduction: pandapower's internal PYPOWER case.
     `node` names the energised buses."""
 

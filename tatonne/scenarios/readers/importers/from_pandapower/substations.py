@@ -8,10 +8,10 @@ from typing import Any
 from scipy.cluster.hierarchy import DisjointSet
 
 from tatonne.errors import InputError
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import Feeder, FeederBus, FeederLine
-from tatonne.scenarios.feeders.network import FeederNetwork
-from tatonne.scenarios.system import System
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import Feeder, FeederBus, FeederLine
+from tatonne.modelling.feeders.network import FeederNetwork
+from tatonne.modelling.system import System
 from tatonne.text import first_few
 
 INNER = "inner "  # how the name of a bus begins that pandapower adds, as behind an open switch

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import Converter, Generator
-from tatonne.scenarios.assets.units import LINEAR, LOWER, UPPER
-from tatonne.scenarios.lines import dc_columns, grid_of
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import Converter, Generator
+from tatonne.modelling.assets.units import LINEAR, LOWER, UPPER
+from tatonne.modelling.lines import dc_columns, grid_of
+from tatonne.modelling.system import System
 from tatonne.scenarios.readers.cases.units import Cost
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
-from tatonne.scenarios.readers.importers.from_pandapower.model import Model
+from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 from tatonne.scenarios.readers.matpower import columns as c
-from tatonne.scenarios.system import System
 
 _TERAWATT = 1e6  # MW
 OWNERS = {
@@ -26,7 +26,7 @@ OWNERS = {
 }
 
 
-def add_controllable(model: Model, costs: Costs) -> None:
+def add_controllable(model: PandapowerModel, costs: Costs) -> None:
     """Add each controllable element as a generator. A flexible load's cost thus counts as cost, as
     it does in `res_cost`."""
     for key, owner in OWNERS.items():
@@ -44,7 +44,7 @@ def add_controllable(model: Model, costs: Costs) -> None:
             model.collector.rows += points
 
 
-def add_dc_lines(model: Model, costs: Costs) -> None:
+def add_dc_lines(model: PandapowerModel, costs: Costs) -> None:
     """Those with a cost are converters, and the others lines of the grid.
 
     pandapower holds sent = (1 + loss_percent / 100) · received + loss_mw · sn_mva.
@@ -115,7 +115,7 @@ def _of_intake(cost: Cost) -> Cost:
     return columns | {"linear_cost": -columns["linear_cost"]}, []
 
 
-def _limits(model: Model, key: str, index: int) -> tuple[float, float]:
+def _limits(model: PandapowerModel, key: str, index: int) -> tuple[float, float]:
     """The limits of output. pandapower stands a large number in for a missing one."""
     lower, upper = model.case["gen"][model.lookups[key][index], [c.PMIN, c.PMAX]]
     missing = model.net["_options"]["p_lim_default"]

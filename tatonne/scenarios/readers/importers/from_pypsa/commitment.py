@@ -10,8 +10,8 @@ from math import inf
 
 import numpy as np
 
+from tatonne.modelling.assets import Commitment
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.assets import Commitment
 from tatonne.scenarios.readers.importers.collector import is_steady
 from tatonne.scenarios.readers.importers.from_pypsa import versions
 from tatonne.scenarios.readers.importers.from_pypsa.elements import Element

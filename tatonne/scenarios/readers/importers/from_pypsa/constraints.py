@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 import pandas as pd
 
+from tatonne.modelling.products.emissions import EmissionRate, Permit
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.products.emissions import EmissionRate, Permit
-from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, Model
+from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
 from tatonne.scenarios.readers.importers.from_pypsa.piecewise import has_curve
 
 _PRIMARY, _OPERATIONAL = "primary_energy", "operational_limit"
@@ -17,7 +17,7 @@ _SENSES = {"<=": (False, True), ">=": (True, False), "==": (True, True), "=": (T
 _CYCLIC = {"StorageUnit": "cyclic_state_of_charge", "Store": "e_cyclic"}
 
 
-def add_global_constraints(model: Model) -> None:
+def add_global_constraints(model: PypsaModel) -> None:
     """Constraints on the same sum share a pollutant, and so its emission rates."""
     pollutants: dict[tuple[str, str], str | None] = {}
     for each in model.elements("GlobalConstraint"):
@@ -61,7 +61,7 @@ def _limits(each: Element) -> tuple[float, float]:
     return least, most
 
 
-def _add_rates(model: Model, kind: str, attribute: str, pollutant: str) -> bool:
+def _add_rates(model: PypsaModel, kind: str, attribute: str, pollutant: str) -> bool:
     """Add the rate of each unit that counts in a sum, and say whether there is any."""
     factors = _factors(model, attribute) if kind == _PRIMARY else {attribute: 1.0}
     counted = [(each, factors[carrier]) for each, carrier in _units(model) if carrier in factors]
@@ -77,7 +77,7 @@ def _add_rates(model: Model, kind: str, attribute: str, pollutant: str) -> bool:
     return bool(counted)
 
 
-def _factors(model: Model, attribute: str) -> dict[str, float]:
+def _factors(model: PypsaModel, attribute: str) -> dict[str, float]:
     """What a MWh of each carrier counts, unless that is 0 or not set."""
     given = model.network.c["Carrier"].static[attribute].dropna()
     values = pd.to_numeric(given, errors="coerce").astype(float)
@@ -86,7 +86,7 @@ def _factors(model: Model, attribute: str) -> dict[str, float]:
     return {str(name): value for name, value in values[is_finite].items() if value}
 
 
-def _units(model: Model) -> Iterator[tuple[Element, str]]:
+def _units(model: PypsaModel) -> Iterator[tuple[Element, str]]:
     """The units that can count, with their carriers. A store without one has that of its bus."""
     yield from ((each, each.values["carrier"]) for each in model.elements("Generator"))
     of_bus = model.network.c["Bus"].static["carrier"]

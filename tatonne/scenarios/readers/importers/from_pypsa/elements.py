@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from tatonne.modelling.assets import CostPoint
+from tatonne.modelling.schema import Node, Row
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.assets import CostPoint
 from tatonne.scenarios.readers.importers.collector import Collector, distinct
 from tatonne.scenarios.readers.importers.findings import Findings
 from tatonne.scenarios.readers.importers.from_pypsa.piecewise import COST, convex_part, read_curves
-from tatonne.scenarios.schema import Node, Row
 
 _ROUNDING = 1e-7  # by which limits may cross, as the solvers that PyPSA calls allow
 # Units share one table of the result and branches another, so names must differ within each.
@@ -32,7 +32,7 @@ def undeclared(component: Any, attributes: Iterable[Any]) -> list[Any]:
     ]
 
 
-class Model:
+class PypsaModel:
     """A network, which is only ever read, and the rows that are made of it."""
 
     def __init__(self, network: Any, findings: Findings) -> None:
@@ -89,7 +89,7 @@ class Element:
     """One element of a component. Its methods record a refusal for an unusable value and return a
     stand-in, so that the checks can go on."""
 
-    model: Model
+    model: PypsaModel
     kind: str
     key: str
     name: str

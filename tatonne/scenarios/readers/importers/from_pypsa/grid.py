@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import Converter
+from tatonne.modelling.lines import BASE_MVA, flow_limits
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.numerics.sparse import islands
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import Converter
-from tatonne.scenarios.lines import BASE_MVA, flow_limits
 from tatonne.scenarios.readers.importers.collector import is_steady
 from tatonne.scenarios.readers.importers.findings import SELF_LOOP
 from tatonne.scenarios.readers.importers.from_pypsa import versions
-from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, Model
+from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
 from tatonne.scenarios.readers.importers.tools import using
 
 _TYPES = {"Line": "LineType", "Transformer": "TransformerType"}
@@ -20,7 +20,7 @@ _TYPES = {"Line": "LineType", "Transformer": "TransformerType"}
 _TIE = {"reactance": 0.0} | flow_limits(0.0, 0.0)
 
 
-def add_branches(model: Model) -> None:
+def add_branches(model: PypsaModel) -> None:
     """Flows follow reactance, or resistance where an island's first bus is not AC."""
     branches = [each for kind in _TYPES for each in model.elements(kind)]
     if not branches:
@@ -99,7 +99,7 @@ def _within_angle_limit(
     return (-angle - shift) / reactance, (angle - shift) / reactance
 
 
-def _add_inactive_in_loops(model: Model, copy: Any, island: Ints) -> None:
+def _add_inactive_in_loops(model: PypsaModel, copy: Any, island: Ints) -> None:
     """PyPSA before 1.4 keeps an inactive branch in its voltage law, which ties the two angles."""
     inactive = [each for kind in _TYPES for each in model.elements(kind, active=False)]
     if not inactive:
@@ -119,7 +119,7 @@ def _add_inactive_in_loops(model: Model, copy: Any, island: Ints) -> None:
             each.add(s.Line, line=each.name, **_ends(each), **_TIE)
 
 
-def _completed(model: Model) -> Any:
+def _completed(model: PypsaModel) -> Any:
     """A copy of the grid, to which PyPSA has applied types and taps."""
     original = model.network
     with using("pypsa", model.findings.source) as pypsa:

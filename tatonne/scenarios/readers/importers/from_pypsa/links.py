@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import Converter, OutputPoint, Port
+from tatonne.modelling.lines import dc_columns
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios import schema as s
-from tatonne.scenarios.assets import Converter, OutputPoint, Port
-from tatonne.scenarios.lines import dc_columns
 from tatonne.scenarios.readers.importers.collector import is_steady
-from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, Model
+from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
 from tatonne.scenarios.readers.importers.from_pypsa.piecewise import convex_part
 from tatonne.scenarios.readers.importers.from_pypsa.units import ramps
 
@@ -26,7 +26,7 @@ class _End(NamedTuple):
     delay: Floats
 
 
-def add_links(model: Model) -> None:
+def add_links(model: PypsaModel) -> None:
     """A link is a line if it has two ends, no cost, and the same data at all times."""
     for each in (*model.elements("Link"), *model.elements("Process")):
         limits, ends, ramped = each.power_limits(), _ends(each), ramps(each)

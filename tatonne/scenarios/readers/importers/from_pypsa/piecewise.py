@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from tatonne.modelling.assets.generator import curve_problem
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.assets.generator import curve_problem
 from tatonne.scenarios.readers.importers.findings import Findings
 from tatonne.scenarios.readers.importers.from_pypsa.vocabulary import PIECEWISE, is_listed
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from tatonne.modelling.assets import Store
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.assets import Store
-from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, Model
+from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
 
 
-def add_storage(model: Model) -> None:
+def add_storage(model: PypsaModel) -> None:
     """Add each StorageUnit and each Store as a row of `storage`."""
     for kind, columns in (("StorageUnit", _storage_unit), ("Store", _store)):
         for each in model.elements(kind):

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from tatonne.modelling.assets import Demand, Generator
+from tatonne.modelling.assets.units import ramp_hours
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.assets import Demand, Generator
-from tatonne.scenarios.assets.units import ramp_hours
 from tatonne.scenarios.readers.importers.collector import is_steady, peak
 from tatonne.scenarios.readers.importers.from_pypsa.commitment import add_commitment, was_on
-from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, Model
+from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
 
 
-def add_generators(model: Model) -> None:
+def add_generators(model: PypsaModel) -> None:
     """A generator's output is its power times its sign."""
     for each in model.elements("Generator"):
         sign = each.sign()
@@ -23,7 +23,7 @@ def add_generators(model: Model) -> None:
         each.add(Generator, unit=each.name, owner="genco", node=each.node(), **columns)
 
 
-def add_loads(model: Model) -> None:
+def add_loads(model: PypsaModel) -> None:
     """Loads are fixed. One that varies, and keeps its sign, is its peak with a `profile`."""
     for each in model.elements("Load"):
         taken = -each.series("p_set") * each.series("sign")

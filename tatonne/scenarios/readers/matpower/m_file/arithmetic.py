@@ -5,14 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tatonne.scenarios.readers.matpower.m_file.refusal import Refusal
-from tatonne.scenarios.readers.matpower.m_file.values import Array, Budget, size_text
+from tatonne.scenarios.readers.matpower.m_file.values import Array, Budget, ScriptError, size_text
 
 
 def truth(x: Array) -> Array:
     """Which entries are not zero."""
     if np.isnan(x).any():
-        raise Refusal("NaN is neither true nor false")
+        raise ScriptError("NaN is neither true nor false")
     return x.astype(bool)
 
 
@@ -84,7 +83,7 @@ def apply(symbol: str, operands: list[Array], budget: Budget) -> Array:
             return _BINARY[_elementwise(symbol, *floats)](*floats)
     except FloatingPointError as error:
         fault = "too large" if "overflow" in str(error) else "not a real number"
-        raise Refusal(f"the result of '{symbol}' is {fault}") from None
+        raise ScriptError(f"the result of '{symbol}' is {fault}") from None
 
 
 def _common_shape(symbol: str, operands: list[Array]) -> tuple[int, ...]:
@@ -93,7 +92,7 @@ def _common_shape(symbol: str, operands: list[Array]) -> tuple[int, ...]:
         return np.broadcast_shapes(*shapes)
     except ValueError:
         sizes = " and ".join(map(size_text, shapes))
-        raise Refusal(f"'{symbol}' cannot combine the sizes {sizes}") from None
+        raise ScriptError(f"'{symbol}' cannot combine the sizes {sizes}") from None
 
 
 def _elementwise(symbol: str, left: Array, right: Array) -> str:
@@ -106,15 +105,15 @@ def _elementwise(symbol: str, left: Array, right: Array) -> str:
     if symbol not in same:
         return symbol
     if not same[symbol]:
-        raise Refusal(f"matrix algebra is not supported; '.{symbol}' works entry by entry")
+        raise ScriptError(f"matrix algebra is not supported; '.{symbol}' works entry by entry")
     return f".{symbol}"
 
 
 def _range(operands: list[Array], budget: Budget) -> Array:
     if not operands:
-        raise Refusal("':' on its own is only a subscript")
+        raise ScriptError("':' on its own is only a subscript")
     if not all(x.size == 1 and float(x.item()).is_integer() for x in operands):
-        raise Refusal("a range must be made of whole numbers")
+        raise ScriptError("a range must be made of whole numbers")
     first, *steps, last = (float(x.item()) for x in operands)
     step = steps[0] if steps else 1.0
     count = max(np.floor((last - first) / step) + 1, 0) if step else 0

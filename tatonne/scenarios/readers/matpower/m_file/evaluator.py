@@ -5,8 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from tatonne.scenarios.readers.matpower.m_file import arithmetic, indexing
-from tatonne.scenarios.readers.matpower.m_file.constants import INDEX_FUNCTIONS
-from tatonne.scenarios.readers.matpower.m_file.refusal import Refusal
 from tatonne.scenarios.readers.matpower.m_file.syntax import (
     Assignment,
     Brackets,
@@ -23,7 +21,8 @@ from tatonne.scenarios.readers.matpower.m_file.values import (
     Array,
     Budget,
     Cell,
-    Matrix,
+    MatrixValue,
+    ScriptError,
     Struct,
     Value,
 )
@@ -42,7 +41,7 @@ class Evaluator:
         for statement in statements:
             try:
                 self._apply(statement)
-            except Refusal as refusal:
+            except ScriptError as refusal:
                 refusal.line = refusal.line or statement.line
                 raise
             if self._returned:
@@ -75,13 +74,15 @@ class Evaluator:
 
     def _unpack(self, names: list[str], function: str, line: int) -> None:
         if function not in INDEX_FUNCTIONS:
-            raise Refusal(f"only {', '.join(INDEX_FUNCTIONS)} can be unpacked, not '{function}'")
+            raise ScriptError(
+                f"only {', '.join(INDEX_FUNCTIONS)} can be unpacked, not '{function}'"
+            )
         numbers = INDEX_FUNCTIONS[function].values()
         if len(names) > len(numbers):
-            raise Refusal(f"{function} returns {len(numbers)} values, not {len(names)}")
+            raise ScriptError(f"{function} returns {len(numbers)} values, not {len(names)}")
         for name, number in zip(names, numbers, strict=False):
             if name != "~":
-                self.variables[name] = Matrix.at(line, float(number))
+                self.variables[name] = MatrixValue.at(line, float(number))
 
     def _value(self, node: Expression, end: int | None = None) -> Value:
         try:
@@ -94,14 +95,16 @@ class Evaluator:
                     return self._calculate(symbol, operands, line, end)
                 case Brackets():
                     return self._join(node, end)
-        except Refusal as refusal:
+        except ScriptError as refusal:
             refusal.line = refusal.line or node.line
             raise
 
-    def _matrix(self, node: Expression, end: int | None = None) -> Matrix:
+    def _matrix(self, node: Expression, end: int | None = None) -> MatrixValue:
         value = self._value(node, end)
-        if not isinstance(value, Matrix):
-            raise Refusal("expected numbers but found text, a cell array or a struct", node.line)
+        if not isinstance(value, MatrixValue):
+            raise ScriptError(
+                "expected numbers but found text, a cell array or a struct", node.line
+            )
         return value
 
     def _resolve(self, reference: Reference, end: int | None) -> Value:
@@ -112,32 +115,32 @@ class Evaluator:
             return indexing.select(*self._subscripted(path, arguments), self._budget)
         name = ".".join(path)
         if name == "end" and end is not None and arguments is None:
-            return Matrix.at(line, float(end))
+            return MatrixValue.at(line, float(end))
         if name in arithmetic.NAMED_NUMBERS and not arguments:
-            return Matrix.at(line, arithmetic.NAMED_NUMBERS[name])
+            return MatrixValue.at(line, arithmetic.NAMED_NUMBERS[name])
         if name in arithmetic.FUNCTIONS:
             if arguments is None or len(arguments) != 1:
-                raise Refusal(f"{name} takes one argument")
+                raise ScriptError(f"{name} takes one argument")
             return self._calculate(name, arguments, line, end)
         if arguments is None:
-            raise Refusal(f"'{name:.80}' is not defined")
-        raise Refusal(f"'{name:.80}' is not a supported function; case files are read, not run")
+            raise ScriptError(f"'{name:.80}' is not defined")
+        raise ScriptError(f"'{name:.80}' is not a supported function; case files are read, not run")
 
     def _look_up(self, path: tuple[str, ...]) -> Value:
         value: Value = self.variables
         for name in path:
             if not isinstance(value, dict) or name not in value:
-                raise Refusal(f"'{'.'.join(path):.80}' is not defined")
+                raise ScriptError(f"'{'.'.join(path):.80}' is not defined")
             value = value[name]
         return value
 
     def _subscripted(
         self, path: tuple[str, ...], subscripts: list[Expression]
-    ) -> tuple[Matrix, Array, Array]:
+    ) -> tuple[MatrixValue, Array, Array]:
         """A stored matrix, and the rows and columns that subscripts pick from it."""
         matrix = self._look_up(path)
-        if not isinstance(matrix, Matrix) or len(subscripts) != 2:
-            raise Refusal("only tables of numbers take subscripts, as in table(rows, columns)")
+        if not isinstance(matrix, MatrixValue) or len(subscripts) != 2:
+            raise ScriptError("only tables of numbers take subscripts, as in table(rows, columns)")
         height, width = matrix.numbers.shape
         rows = self._positions(subscripts[0], height, "row")
         return matrix, rows, self._positions(subscripts[1], width, "column")
@@ -149,13 +152,13 @@ class Evaluator:
 
     def _calculate(
         self, symbol: str, operands: list[Expression], line: int, end: int | None
-    ) -> Matrix:
+    ) -> MatrixValue:
         matrices = [self._matrix(operand, end) for operand in operands]
         result = arithmetic.apply(symbol, [matrix.numbers for matrix in matrices], self._budget)
         for matrix in matrices:
             if matrix.numbers.shape == result.shape and result.size > 1:
-                return Matrix(result, matrix.lines)
-        return Matrix.at(line, result)
+                return MatrixValue(result, matrix.lines)
+        return MatrixValue.at(line, result)
 
     def _join(self, brackets: Brackets, end: int | None) -> Value:
         if brackets.is_cell:
@@ -171,8 +174,37 @@ def _with_field(old: Value | None, fields: list[str], value: Value) -> Value:
     """A copy of `old` in which the nested field is set. With no fields, that is `value` itself."""
     if not fields:
         return value
-    if old is None or (isinstance(old, Matrix) and not old.numbers.size):
+    if old is None or (isinstance(old, MatrixValue) and not old.numbers.size):
         old = {}
     if not isinstance(old, dict):
-        raise Refusal(f"cannot set the field '{fields[0]}' of something that is not a struct")
+        raise ScriptError(f"cannot set the field '{fields[0]}' of something that is not a struct")
     return {**old, fields[0]: _with_field(old.get(fields[0]), fields[1:], value)}
+
+
+def _numbered(names: str, first: int = 1) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split(), first)}
+
+
+# In the order of each function's outputs, which is not always the order of the columns.
+INDEX_FUNCTIONS = {
+    "idx_bus": {
+        **_numbered("PQ PV REF NONE"),
+        **_numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
+        **_numbered("LAM_P LAM_Q MU_VMAX MU_VMIN", 14),
+    },
+    "idx_brch": {
+        **_numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS"),
+        **_numbered("PF QF PT QT MU_SF MU_ST", 14),
+        **_numbered("ANGMIN ANGMAX", 12),
+        **_numbered("MU_ANGMIN MU_ANGMAX", 20),
+    },
+    "idx_gen": {
+        **_numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN"),
+        **_numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22),
+        **_numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
+    },
+    "idx_cost": {
+        **_numbered("PW_LINEAR POLYNOMIAL"),
+        **_numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+    },
+}

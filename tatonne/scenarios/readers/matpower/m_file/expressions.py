@@ -1,6 +1,5 @@
 """Parsing expressions, with MATLAB's precedence and its rules for spaces within brackets."""
 
-from tatonne.scenarios.readers.matpower.m_file.refusal import Refusal
 from tatonne.scenarios.readers.matpower.m_file.scanner import Scanner
 from tatonne.scenarios.readers.matpower.m_file.syntax import (
     Brackets,
@@ -9,7 +8,7 @@ from tatonne.scenarios.readers.matpower.m_file.syntax import (
     Operation,
     Reference,
 )
-from tatonne.scenarios.readers.matpower.m_file.values import Matrix
+from tatonne.scenarios.readers.matpower.m_file.values import MatrixValue, ScriptError
 
 _LOOSEST_FIRST = ("|", "&", "< <= > >= == ~=", ":", "+ -", "* / .* ./")
 _PRECEDENCE = {
@@ -48,7 +47,7 @@ def reference(scanner: Scanner, in_row: bool = False) -> Reference:
 def name(scanner: Scanner) -> str:
     """Parse a bare name."""
     if scanner.token.kind != "name":
-        raise Refusal(f"expected a name but found {scanner.token}", scanner.token.line)
+        raise ScriptError(f"expected a name but found {scanner.token}", scanner.token.line)
     return scanner.advance().text
 
 
@@ -77,7 +76,7 @@ def _exponent(scanner: Scanner, in_row: bool) -> Expression:
         return _primary(scanner, in_row)
     exponent = Operation(prefix.line, prefix.text, [_exponent(scanner, in_row)])
     if scanner.token.text in ("^", ".^"):
-        raise Refusal("a^-b^c is ambiguous; add parentheses", prefix.line)
+        raise ScriptError("a^-b^c is ambiguous; add parentheses", prefix.line)
     return exponent
 
 
@@ -87,7 +86,7 @@ def _primary(scanner: Scanner, in_row: bool) -> Expression:
         return reference(scanner, in_row)
     if token.kind == "number":
         number = float(scanner.advance().text.lower().replace("d", "e"))
-        return Constant(token.line, Matrix.at(token.line, number))
+        return Constant(token.line, MatrixValue.at(token.line, number))
     if token.kind == "string":
         quote = scanner.advance().text[0]
         return Constant(token.line, token.text[1:-1].replace(quote * 2, quote))
@@ -99,14 +98,14 @@ def _primary(scanner: Scanner, in_row: bool) -> Expression:
         inner = expression(scanner)
         scanner.expect(")")
         return inner
-    raise Refusal(f"expected a value but found {token}", token.line)
+    raise ScriptError(f"expected a value but found {token}", token.line)
 
 
 def _arguments(scanner: Scanner) -> list[Expression]:
     arguments: list[Expression] = []
     while not scanner.accept(")"):
         if arguments and not scanner.accept(","):
-            raise Refusal(f"expected ',' or ')' but found {scanner.token}", scanner.token.line)
+            raise ScriptError(f"expected ',' or ')' but found {scanner.token}", scanner.token.line)
         colon = scanner.accept(":")
         arguments.append(Operation(colon.line, ":", []) if colon else expression(scanner))
     return arguments
@@ -120,7 +119,7 @@ def _brackets(scanner: Scanner) -> Brackets:
     while not scanner.accept(closing):
         # An "=" belongs to the next statement.
         if scanner.token.kind == "eof" or scanner.token.text == "=":
-            raise Refusal(f"this '{opening.text}' is never closed by '{closing}'", opening.line)
+            raise ScriptError(f"this '{opening.text}' is never closed by '{closing}'", opening.line)
         if scanner.accept(";", "\n"):
             continue
         line = scanner.token.line
@@ -136,7 +135,7 @@ def _row(scanner: Scanner, closing: str) -> list[Expression]:
     separated = True
     while scanner.token.text not in (";", "\n", closing, "=", ""):
         if not separated:
-            raise Refusal(f"unexpected {scanner.token} in a table", scanner.token.line)
+            raise ScriptError(f"unexpected {scanner.token} in a table", scanner.token.line)
         entries.append(expression(scanner, in_row=True))
         separated = bool(scanner.accept(",")) or scanner.token.space_before
     return entries

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from tatonne.scenarios.readers.matpower.m_file.expressions import expression, name, reference
-from tatonne.scenarios.readers.matpower.m_file.refusal import Refusal
 from tatonne.scenarios.readers.matpower.m_file.scanner import Scanner, Token
 from tatonne.scenarios.readers.matpower.m_file.syntax import (
     Assignment,
@@ -12,6 +11,7 @@ from tatonne.scenarios.readers.matpower.m_file.syntax import (
     Statement,
     Unpacking,
 )
+from tatonne.scenarios.readers.matpower.m_file.values import ScriptError
 
 _SEPARATORS = (";", ",", "\n")
 _BLOCK_ENDS = ("end", "endif", "endfunction", "else", "elseif", "")
@@ -31,7 +31,7 @@ class Parser:
             return []
         outputs = self._names() if self._scanner.token.text == "[" else [name(self._scanner)]
         if not self._scanner.accept("="):
-            raise Refusal("a case starts with 'function mpc = name'", self._scanner.token.line)
+            raise ScriptError("a case starts with 'function mpc = name'", self._scanner.token.line)
         # MATLAB calls a function by its file's name, so case-1.m can carry any name here.
         while self._scanner.token.text not in (*_SEPARATORS, "(", "=", ""):
             self._scanner.advance()
@@ -45,7 +45,7 @@ class Parser:
         self._scanner.accept("end", "endfunction")
         self._skip_separators()
         if (token := self._scanner.token).kind != "eof":
-            raise Refusal(f"unexpected {token} after the end of the case", token.line)
+            raise ScriptError(f"unexpected {token} after the end of the case", token.line)
 
     def _block(self) -> Iterator[Statement]:
         self._skip_separators()
@@ -74,7 +74,7 @@ class Parser:
             target = reference(scanner)
             if scanner.accept("="):
                 return Assignment(first.line, target, expression(scanner))
-        raise Refusal(
+        raise ScriptError(
             f"the statement that starts with {first} is not a plain assignment; "
             "case files are read, not run",
             first.line,
@@ -88,7 +88,7 @@ class Parser:
             return Conditional(opening.line, condition, then, [self._conditional(alternative)])
         otherwise = list(self._block()) if self._scanner.accept("else") else []
         if not self._scanner.accept("end", "endif"):
-            raise Refusal(f"this {opening} is never closed by 'end'", opening.line)
+            raise ScriptError(f"this {opening} is never closed by 'end'", opening.line)
         return Conditional(opening.line, condition, then, otherwise)
 
     def _names(self) -> list[str]:
@@ -103,7 +103,7 @@ class Parser:
     def _end_statement(self) -> None:
         token = self._scanner.token
         if token.text not in (*_SEPARATORS, ""):
-            raise Refusal(f"expected the end of the statement but found {token}", token.line)
+            raise ScriptError(f"expected the end of the statement but found {token}", token.line)
 
     def _skip_separators(self) -> None:
         while self._scanner.accept(*_SEPARATORS):
@@ -111,4 +111,4 @@ class Parser:
 
     def _skip_empty_parentheses(self) -> None:
         if (opening := self._scanner.accept("(")) and not self._scanner.accept(")"):
-            raise Refusal("arguments are not supported here", opening.line)
+            raise ScriptError("arguments are not supported here", opening.line)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatonne.scenarios.readers.matpower.m_file.refusal import Refusal
-from tatonne.scenarios.readers.matpower.m_file.values import Cell, Matrix
+from tatonne.scenarios.readers.matpower.m_file.values import Cell, MatrixValue, ScriptError
 
 _COMMENT = r"[%\#][^\n]*+"
 _STRING = r"""(?: '(?:[^'\n]|'')*+' | "(?:[^"\n]|"")*+" )"""
@@ -70,14 +69,14 @@ class Scanner:
     def expect(self, text: str) -> Token:
         """Step past a token that must be this one."""
         if self.token.text != text:
-            raise Refusal(f"expected '{text}' but found {self.token}", self.token.line)
+            raise ScriptError(f"expected '{text}' but found {self.token}", self.token.line)
         return self.advance()
 
     def space_after(self) -> bool:
         """Whether a gap follows the current token."""
         return self._text.startswith((" ", "\t", "..."), self.token.start + len(self.token.text))
 
-    def plain_rows(self) -> Matrix | None:
+    def plain_rows(self) -> MatrixValue | None:
         """Take the table rows ahead for as long as they hold just numbers, equally many in each."""
         text, position, line = self._text, self.token.start, self.token.line
         numbers, width = array("d"), 0
@@ -97,7 +96,7 @@ class Scanner:
         if not lines:
             return None
         self._move(position, line)
-        return Matrix(np.frombuffer(numbers).reshape(-1, width), np.array(lines))
+        return MatrixValue(np.frombuffer(numbers).reshape(-1, width), np.array(lines))
 
     def plain_cell(self) -> Cell | None:
         """Take the cell array ahead if it holds just strings."""
@@ -117,6 +116,6 @@ class Scanner:
         elif match := _TOKEN.match(self._text, start):
             self.token = Token(str(match.lastgroup), match[0], line, start, start > position)
         elif (character := self._text[start]) in "'\"":
-            raise Refusal("this string is never closed", line)
+            raise ScriptError("this string is never closed", line)
         else:
-            raise Refusal(f"unexpected character {character!r} (U+{ord(character):04X})", line)
+            raise ScriptError(f"unexpected character {character!r} (U+{ord(character):04X})", line)

@@ -7,21 +7,21 @@ from tatonne.scenarios.readers.matpower.m_file.values import Value
 
 
 @dataclass(frozen=True)
-class Node:
+class Syntax:
     """A piece of the file, which starts on `line`."""
 
     line: int
 
 
 @dataclass(frozen=True)
-class Constant(Node):
+class Constant(Syntax):
     """A number, a string, or what a fast path took in bulk."""
 
     value: Value
 
 
 @dataclass(frozen=True)
-class Reference(Node):
+class Reference(Syntax):
     """`pf`, `mpc.bus`, `mpc.bus(rows, columns)` or `sqrt(x)`. Only evaluation tells which."""
 
     path: tuple[str, ...]
@@ -29,7 +29,7 @@ class Reference(Node):
 
 
 @dataclass(frozen=True)
-class Operation(Node):
+class Operation(Syntax):
     """An operator and its operands. A range is ":" with two or three, and a bare ":" has none."""
 
     symbol: str
@@ -37,7 +37,7 @@ class Operation(Node):
 
 
 @dataclass(frozen=True)
-class Brackets(Node):
+class Brackets(Syntax):
     """`[a b; c d]`, or `{a b; c d}` for a cell array."""
 
     rows: "list[list[Expression]]"
@@ -45,7 +45,7 @@ class Brackets(Node):
 
 
 @dataclass(frozen=True)
-class Assignment(Node):
+class Assignment(Syntax):
     """`target = value`."""
 
     target: Reference
@@ -53,7 +53,7 @@ class Assignment(Node):
 
 
 @dataclass(frozen=True)
-class Unpacking(Node):
+class Unpacking(Syntax):
     """`[PQ, PV, ...] = idx_bus`."""
 
     names: list[str]
@@ -61,14 +61,14 @@ class Unpacking(Node):
 
 
 @dataclass(frozen=True)
-class Command(Node):
+class Command(Syntax):
     """`define_constants` or `return`."""
 
     word: str
 
 
 @dataclass(frozen=True)
-class Conditional(Node):
+class Conditional(Syntax):
     """`if`. An `elseif` is another conditional in `otherwise`."""
 
     condition: "Expression"

@@ -6,15 +6,13 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tatonne.scenarios.readers.matpower.m_file.refusal import Refusal
-
 MAX_COMPUTED_NUMBERS = 50_000_000
 
 Array: TypeAlias = NDArray[Any]
 
 
 @dataclass(frozen=True, slots=True)
-class Matrix:
+class MatrixValue:
     """A two-dimensional array of floats or booleans, and the line that each row came from."""
 
     numbers: Array
@@ -38,7 +36,7 @@ class Cell:
 
 
 Struct: TypeAlias = dict[str, "Value"]
-Value: TypeAlias = Matrix | Cell | str | Struct
+Value: TypeAlias = MatrixValue | Cell | str | Struct
 
 
 class Budget:
@@ -51,9 +49,17 @@ class Budget:
         """Call before making an array of this size."""
         self._left -= numbers
         if self._left < 0:
-            raise Refusal(f"the file computes more than {MAX_COMPUTED_NUMBERS:,} numbers")
+            raise ScriptError(f"the file computes more than {MAX_COMPUTED_NUMBERS:,} numbers")
 
 
 def size_text(shape: tuple[int, ...]) -> str:
     """A shape for a message, as in "3x2"."""
     return "x".join(map(str, shape))
+
+
+class ScriptError(Exception):
+    """Why the file cannot be read. A stage that does not know the line leaves it to its caller."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line

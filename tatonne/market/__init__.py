@@ -1,0 +1,1 @@
+"""The public facts that the coordinator and the participants both read: goods, grid, listings."""

@@ -1,0 +1,55 @@
+"""What participants own. Each asset is one file: its table, and its part in its owner's program."""
+
+from tatonne.modelling.assets.base import Asset, Plant
+from tatonne.modelling.assets.commitment import Commitment, StartUpCost
+from tatonne.modelling.assets.converter import Converter, OutputPoint, Port, TradeRoute
+from tatonne.modelling.assets.demand import Curve, Demand, PriceEffect
+from tatonne.modelling.assets.feeder import Feeder, FeederBus, FeederLine, FeederUnit
+from tatonne.modelling.assets.generator import CostPoint, Generator
+from tatonne.modelling.assets.hydro import Hydro
+from tatonne.modelling.assets.pipeline import Contract, Link
+from tatonne.modelling.assets.storage import Store
+
+__all__ = [
+    "ASSETS",
+    "PARTS",
+    "Asset",
+    "Commitment",
+    "Contract",
+    "Converter",
+    "CostPoint",
+    "Curve",
+    "Demand",
+    "Feeder",
+    "FeederBus",
+    "FeederLine",
+    "FeederUnit",
+    "Generator",
+    "Hydro",
+    "Link",
+    "OutputPoint",
+    "Plant",
+    "Port",
+    "PriceEffect",
+    "StartUpCost",
+    "Store",
+    "TradeRoute",
+]  # fmt: skip
+
+ASSETS: tuple[type[Asset], ...] = (
+    Generator, Store, Hydro, Converter, TradeRoute, Demand, Curve, Link, Contract, Feeder,
+)  # fmt: skip
+"""In the order in which they enter a program."""
+
+PARTS = (
+    CostPoint,
+    Port,
+    OutputPoint,
+    PriceEffect,
+    FeederBus,
+    FeederLine,
+    FeederUnit,
+    Commitment,
+    StartUpCost,
+)
+"""The tables whose rows add detail to a unit or a feeder, such as the points of a cost curve."""

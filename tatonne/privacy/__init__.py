@@ -1,0 +1,1 @@
+"""The defences: masks, noise, sealed replies and the clerks who read those."""

@@ -1,1 +1,0 @@
-"""Which scenario a saved run is of."""

@@ -1,1 +1,0 @@
-"""Wrappers around a participant that change what it sends. They combine."""
