@@ -1,4 +1,4 @@
-"""`tatonne audit`, `tatonne compare` and `tatonne sweep`."""
+"""`tatonne audit`, `compare`, `distinguish` and `sweep`."""
 
 import json
 import tempfile
@@ -52,7 +52,7 @@ def audit(
             saving.prepare_audit(out)
         if (folder := Path(scenario)).joinpath(FILE_NAME).is_file():
             if (method, loading, running) != (
-                options.method_choice(),
+                options.keywords(options.method_choice, {}),
                 options.loading(),
                 options.keywords(options.running, {}),
             ):

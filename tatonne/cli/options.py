@@ -2,14 +2,25 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import wraps
 from inspect import signature
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
+from pydantic.fields import FieldInfo
 from typer import Option
 
 from tatonne.errors import InputError
+from tatonne.options import (
+    OF_METHODS,
+    Experiment,
+    GameOptions,
+    Options,
+    Placement,
+    RunOptions,
+    choices,
+    described,
+)
 
 WHOLE_NUMBER = r"\d{1,18}"  # what fits in 64 bits
 
@@ -91,169 +102,78 @@ def loading(
     )
 
 
-def method_choice(
+def _flags(*groups: type[Options], only: Container[str] | None = None, but: str = "") -> Group:
+    """The group that has a flag for each of these options. It gives keywords for `clear`: all that
+    every run has, and those of a method or of the forward game only if they are set."""
+    fields = {
+        name: (group, field)
+        for group in groups
+        for name, field in group.model_fields.items()
+        if (only is None or name in only) and name != but and _form(field) is not None
+    }
+    flags = inspect.Signature([_flag(name, *each) for name, each in fields.items()])
+
+    def group(**given: Any) -> Keywords:
+        (bound := flags.bind(**given)).apply_defaults()
+        found: Keywords = {}
+        for name, value in bound.arguments.items():
+            if name not in fields:  # a flag that turns an option off
+                found[name.removeprefix("no_")] = not value
+            elif isinstance(value, list):
+                named = (text.rpartition(":") for text in value)
+                found[name] = {who: _pairs(f"--{name}", text) for who, _, text in named}
+            elif value is not None:
+                has_keys = "=" in (_form(fields[name][1]) or "")
+                found[name] = _pairs(f"--{name}", value) if has_keys else value
+        return found
+
+    vars(group)["__signature__"] = flags
+    return group
+
+
+def _flag(name: str, group: type[Options], field: FieldInfo) -> inspect.Parameter:
+    form, text, default = _form(field) or "", described(group, field, _as_typed), field.default
+    kinds = (*map(type, choices(field)), field.annotation, *get_args(field.annotation))
+    kind: Any = next((each for each in kinds if each in (bool, int, float, str)), str)
+    if "=" in form:
+        kind, default = list[str] if ":" in form else str, None
+    elif default is True:
+        name, text, default = f"no_{name}", f"Do not {text[0].lower()}{text[1:]}", False
+    elif group.applies_to:  # set only if given, so that another method can refuse it
+        text, default = text + f"  [default: {default}]" * bool(form and default is not None), None
+    flag = Option(f"--{name.replace('_', '-')}", metavar=form or None, help=text)
+    annotation = Annotated[kind | None, flag]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
+
+
+def _form(field: Any) -> str | None:
+    return field.json_schema_extra["form"]
+
+
+def _as_typed(value: Any) -> str:
+    """A value as it is written on the command line."""
+    if not isinstance(value, dict):
+        return str(value)
+    return ",".join(
+        f"{key}{':' if isinstance(each, dict) else '='}{_as_typed(each)}"
+        for key, each in value.items()
+    )
+
+
+def _method(
     method: Annotated[
         str, Option(metavar="NAME", help="From `tatonne list`, or your own as FILE.py:FUNCTION.")
     ] = "interior",
-    formulation: Annotated[
-        str | None, Option(metavar="NAME", help="interior: angles (default) or ptdf.")
-    ] = None,
-    pricing: Annotated[
-        str | None,
-        Option(metavar="RULE", help="Unit commitment: convex-hull (default), fixed or relaxed."),
-    ] = None,
-    schedule_gap: Annotated[
-        float | None,
-        Option(metavar="X", help="Unit commitment: relative optimality gap.  [default: 1e-4]"),
-    ] = None,
-    step_rule: Annotated[
-        str | None,
-        Option(metavar="RULE", help="subgradient: harmonic (default), sqrt, constant, normalised."),
-    ] = None,
-    step_size: Annotated[
-        float | None, Option(metavar="X", help="subgradient: the first step.  [default: 1]")
-    ] = None,
-    penalty: Annotated[
-        float | None, Option(metavar="X", help="admm: the starting penalty.  [default: 1]")
-    ] = None,
-    variant: Annotated[
-        int | None, Option(metavar="1|2|3", help="auction: how transport is priced.  [default: 3]")
-    ] = None,
-    form: Annotated[
-        str | None, Option(metavar="NAME", help="dantzig-wolfe: modified (default) or standard.")
-    ] = None,
-    master: Annotated[
-        str | None,
-        Option(metavar="NAME", help="dantzig-wolfe: exact (default), symmetrised or pies."),
-    ] = None,
-    master_steps: Annotated[
-        int | None,
-        Option(metavar="N", help="dantzig-wolfe: most approximate master solves.  [default: 4]"),
-    ] = None,
-    subproblem: Annotated[
-        str | None,
-        Option(metavar="NAME", help="dantzig-wolfe: exact (default), symmetrised or pies."),
-    ] = None,
-    drop_after: Annotated[
-        int | None,
-        Option(
-            metavar="N",
-            help="dantzig-wolfe: drop a column unused for N iterations; 0 never.  [default: 10]",
-        ),
-    ] = None,
-    split_above: Annotated[
-        int | None,
-        Option(metavar="N", help="dantzig-wolfe: split blocks of over N variables.  [default: 30]"),
-    ] = None,
-    artificial_cost: Annotated[
-        float | None,
-        Option(
-            metavar="X",
-            help="dantzig-wolfe: starting cost of artificial variables.  [default: 1000]",
-        ),
-    ] = None,
 ) -> Keywords:
-    """For `clear`: the method and its options."""
-    return {name: value for name, value in locals().items() if value is not None}
+    return {"method": method}
 
 
-def placing(
-    runtime: Annotated[str, Option(metavar="ray|inline", help="Where participants run.")] = "ray",
-    actors: Annotated[
-        int | None, Option(metavar="N", help="Share this many Ray actors.  [default: one each]")
-    ] = None,
-    address: Address = None,
-    misreport: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME:KEY=X,...",
-            help="Let a participant lie, as in genco1:withhold=0.2,inflate=1.1,sensitivity=2.",
-        ),
-    ] = None,
-) -> Keywords:
-    """For `clear`: what only a process that starts the participants can choose."""
-    lies = [text.rpartition(":") for text in misreport or ()]
-    given = {"runtime": runtime, "actors": actors, "address": address}
-    return {name: value for name, value in given.items() if value is not None} | {
-        "misreport": {name: _pairs("--misreport", text) for name, _, text in lies}
-    }
-
-
-def conducting(
-    timeout: Annotated[
-        float, Option(metavar="SECONDS", help="The longest wait for a reply, or for a lost node.")
-    ] = 300.0,
-    tolerance: Annotated[float, Option(metavar="X", help="The relative error to accept.")] = 1e-6,
-    max_rounds: Annotated[
-        int | None, Option(metavar="N", help="The limit on rounds.  [default: by method]")
-    ] = None,
-    no_disclosure: Annotated[
-        bool, Option("--no-disclosure", help="Ask nobody for its costs after the clearing.")
-    ] = False,
-    secure_aggregation: Annotated[
-        bool, Option("--secure-aggregation", help="Mask replies, so that only sums can be read.")
-    ] = False,
-    sealed: Annotated[
-        bool,
-        Option(
-            "--sealed",
-            help="Clear in secret shares. This hides the replies from an honest coordinator only, "
-            "and each run's prices still give away some costs (16% on case118).",
-        ),
-    ] = False,
-    noise: Annotated[
-        str | None,
-        Option(
-            metavar="KEY=X,...",
-            help="Differential privacy, as in epsilon=10,cost=1 or epsilon=100,bound=80.",
-        ),
-    ] = None,
-    quantity_only: Annotated[
-        bool, Option("--quantity-only", help="Send no sensitivities.")
-    ] = False,
-    quantise: Annotated[
-        float | None, Option(metavar="X", help="Round quantities to multiples of this.")
-    ] = None,
-    network: Annotated[
-        str | None,
-        Option(metavar="KEY=X,...", help="Simulate a network, as in latency=0.05,loss=0.2."),
-    ] = None,
-    settlements: Annotated[
-        int | None, Option(metavar="1|2", help="With 1, nobody sells forward.")
-    ] = None,
-    positions: Annotated[
-        str | None, Option(metavar="NAME=X,...", help="Fix these firms' forward positions.")
-    ] = None,
-    damping: Annotated[
-        float | None,
-        Option(metavar="X", help="Forward game: the share of each move held back.  [default: 0]"),
-    ] = None,
-    starts: Annotated[
-        int | None, Option(metavar="N", help="Forward game: starts to play at once.  [default: 1]")
-    ] = None,
-    max_iterations: Annotated[
-        int | None,
-        Option(metavar="N", help="Forward game: the most outer iterations.  [default: 200]"),
-    ] = None,
-    stop_when_stationary: Annotated[
-        bool | None,
-        Option("--stop-when-stationary", help="Forward game: stop at the first stationary point."),
-    ] = None,
-    seed: Annotated[int, Option(metavar="N", help="The random seed.")] = 0,
-) -> Keywords:
-    """For `clear`: the other options of a run."""
-    chosen = {name: value for name, value in locals().items() if value is not None}
-    if positions is not None:
-        chosen["positions"] = _pairs("--positions", positions)
-    if chosen.pop("no_disclosure"):
-        chosen["disclosure"] = False
-    return chosen | {
-        "noise": None if noise is None else _pairs("--noise", noise),
-        "network": None if network is None else _pairs("--network", network),
-    }
-
-
-running = (placing, conducting)
+method_choice = (_method, _flags(*OF_METHODS))
+conducting = _flags(RunOptions, Experiment, GameOptions, but="misreport")
+running = (_flags(Placement), _flags(Experiment, only=["misreport"]), conducting)
+"""`conducting`, and what only a process that starts the participants can choose."""
 
 
 def _pairs(option: str, text: str) -> dict[str, str]:

@@ -44,7 +44,7 @@ def run(
         result = tatonne.clear(loaded, out=out, on_progress=on_progress, **method, **running)
         compared = tatonne.check(loaded, result) if check or distorted else None
 
-    finish(result, as_json, compared, distorted, running["misreport"])
+    finish(result, as_json, compared, distorted, running.get("misreport", ()))
 
 
 def resume(

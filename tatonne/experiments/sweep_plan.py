@@ -1,5 +1,6 @@
 """A sweep file: the runs that it stands for, and the plots to draw."""
 
+import inspect
 import json
 import tomllib
 from itertools import product
@@ -9,31 +10,17 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 
-from tatonne.coordinator.forward.method import GameOptions
-from tatonne.coordinator.methods.commitment.method import CommitmentOptions
-from tatonne.coordinator.methods.registry import METHODS
 from tatonne.errors import InputError, suggestion
+from tatonne.options import OF_METHODS, Experiment, GameOptions
 from tatonne.report.saved import Plot
-from tatonne.run.conditions import Setup
+from tatonne.scenarios.catalogue import load
 from tatonne.scenarios.readers.text import read_text
 
-LOAD_KEYS = (
-    "scenario",
-    "gencos",
-    "dsos",
-    "elastic",
-    "seed",
-    "reserves",
-    "interfaces",
-    "n_minus_1",
-    "overload_cost",
-    "feeder",
-)
+LOAD_KEYS = ("scenario", *list(inspect.signature(load).parameters)[1:])
 _MOST_RUNS = 100_000
 _KEYS = (
-    *(*LOAD_KEYS, "label", "observer", "method", "tolerance", "max_rounds", *Setup.model_fields),
-    *(option for method in METHODS.values() for option in method.model_fields),
-    *(*GameOptions.model_fields, *CommitmentOptions.model_fields),
+    *(*LOAD_KEYS, "label", "observer", "method", "tolerance", "max_rounds"),
+    *(name for group in (Experiment, GameOptions, *OF_METHODS) for name in group.model_fields),
 )
 
 
