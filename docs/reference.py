@@ -17,7 +17,7 @@ from tatonne.coordinator.methods.commitment.method import UnitCommitment
 from tatonne.coordinator.methods.interior.method import FORMULATIONS
 from tatonne.coordinator.methods.own import OwnMethod
 from tatonne.coordinator.methods.registry import METHODS
-from tatonne.market.support import DEFENCES, Condition, Feature, Support
+from tatonne.market.support import DEFENCES, WINDOWS, Condition, Feature, Support
 from tatonne.modelling import schema
 from tatonne.modelling.schema import fields_of
 from tatonne.modelling.system import TABLES
@@ -26,8 +26,14 @@ from tatonne.runtime.launch import RUNTIMES
 PAGE = Path(__file__).with_name("scenarios.md")
 API = PAGE.with_name("api.md")
 COMPATIBILITY = PAGE.with_name("compatibility.md")
-FIRST = ("clear", "from_tables", "load")
-INTERNAL = ("Scenario.loaded_from", "Scenario.with_forwards", "Scenario.holding")
+FIRST = ("clear", "from_tables", "load", "open_market")
+INTERNAL = (
+    "Scenario.loaded_from",
+    "Scenario.with_forwards",
+    "Scenario.holding",
+    "Scenario.within",
+    "Scenario.with_own_rows",
+)
 WIDTH = 96  # characters
 MARK = "<!-- What follows is written by reference.py. -->\n"
 RULES = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
@@ -103,9 +109,7 @@ def entry(name: str, thing: Any) -> Iterator[str]:
     """The paragraphs about one name."""
     yield f"{'###' if '.' in name else '##'} {name}"
     if inspect.isfunction(thing):
-        shown = [each for each in parameters(thing) if is_plain(each.default)]
-        call = name + str(inspect.Signature(shown))
-        call = call.replace("**", "..., **") if len(shown) < len(parameters(thing)) else call
+        call = name + str(inspect.Signature(parameters(thing)))
         yield textwrap.indent(textwrap.fill(call, WIDTH, subsequent_indent="    "), "    ")
     for paragraph in inspect.getdoc(thing).split("\n\n"):
         heading, _, body = paragraph.partition(":\n")
@@ -117,13 +121,6 @@ def entry(name: str, thing: Any) -> Iterator[str]:
             yield f"**{heading}** {' '.join(items)}"
         else:
             yield paragraph
-
-
-def is_plain(default: Any) -> bool:
-    """Whether a signature can show this default. The others are stated in the arguments' table."""
-    return default is inspect.Parameter.empty or isinstance(
-        default, str | float | int | tuple | None
-    )
 
 
 def api() -> str:
@@ -146,9 +143,10 @@ def compatibility() -> str:
     """compatibility.md as it should be."""
     methods = {f"`{name}`": kind.support for name, kind in METHODS.items()}
     methods |= {"`unit-commitment`": UnitCommitment.support, "Your own": OwnMethod.support}
+    choices = {f"`{name}`": each for name, each in (FORMULATIONS | RUNTIMES).items()}
     sections = {
         "Methods": methods | {"The forward game": TwoSettlements.support},
-        "Formulations and runtimes": {f"`{k}`": v for k, v in (FORMULATIONS | RUNTIMES).items()},
+        "Formulations, runtimes and windows": choices | {"A window of periods": WINDOWS},
         "Defences": {name.capitalize(): each for name, each in DEFENCES.items()},
     }
     tables = (f"\n## {title}\n\n{support_table(columns)}" for title, columns in sections.items())

@@ -14,16 +14,17 @@ if TYPE_CHECKING:
     from tatonne.experiments.distinguishing.game import distinguish
     from tatonne.modelling.private.own import Participant
     from tatonne.report.result import Result
-    from tatonne.run.clearing import clear, resume
+    from tatonne.run.clearing import clear, resume, serve
     from tatonne.run.joining.join import join
     from tatonne.run.joining.statement import Statement
-    from tatonne.run.serving import serve
+    from tatonne.run.opening import OpenMarket, open_market
     from tatonne.scenarios.catalogue import from_tables, load
     from tatonne.scenarios.scenario import Scenario
 
 __all__ = [
     "Auctioneer",
     "InputError",
+    "OpenMarket",
     "Participant",
     "Result",
     "Scenario",
@@ -37,6 +38,7 @@ __all__ = [
     "from_tables",
     "join",
     "load",
+    "open_market",
     "resume",
     "serve",
 ]
@@ -57,7 +59,9 @@ _HOMES = {
     "resume": "tatonne.run.clearing",
     "load": "tatonne.scenarios.catalogue",
     "join": "tatonne.run.joining.join",
-    "serve": "tatonne.run.serving",
+    "serve": "tatonne.run.clearing",
+    "OpenMarket": "tatonne.run.opening",
+    "open_market": "tatonne.run.opening",
     "Statement": "tatonne.run.joining.statement",
 }
 

@@ -17,7 +17,8 @@ from tatonne.coordinator.loop import coordinate
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.market.goods import Product
 from tatonne.modelling.builder import Builder
-from tatonne.runtime.host import InlineRuntime, LaunchSpec
+from tatonne.runtime.base import LaunchSpec
+from tatonne.runtime.host import InlineRuntime
 from tatonne.scenarios.readers.matpower import named_case
 
 ROOT = Path(__file__).parent.parent

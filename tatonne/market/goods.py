@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tatonne.numerics.arrays import Bools, Floats, Ints
-from tatonne.protocol.fields import Count, Indices, Record, Vector
+from tatonne.protocol.fields import Count, Indices, Record, Vector, Window
 
 
 class Product(IntEnum):
@@ -123,6 +123,23 @@ class Goods(Record):
             hours=np.tile(self.hours, len(states)),
             settled_at=(first + self.settled_at).ravel(),
             quoted=(first + self.quoted).ravel(),
+        )
+
+    def kept(self, window: Window) -> Ints:
+        """The goods of these periods."""
+        return np.flatnonzero((window[0] <= self.time) & (self.time < window[1]))
+
+    def within(self, window: Window) -> "Goods":
+        """The goods of these periods, numbered anew."""
+        kept = self.kept(window)
+        columns = {k: getattr(self, k)[kept] for k in ("product", "location", "state", "hours")}
+        return replace(
+            self,
+            **columns,
+            times=self.times[slice(*window)],
+            time=self.time[kept] - window[0],
+            settled_at=np.searchsorted(kept, self.settled_at[kept]),
+            quoted=np.flatnonzero(np.isin(kept, self.quoted)),
         )
 
     def are(self, *products: Product) -> Bools:

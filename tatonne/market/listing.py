@@ -1,9 +1,11 @@
 """Who takes part in a market, and what each trades."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from tatonne.numerics.arrays import no_indices
+import numpy as np
+
+from tatonne.numerics.arrays import Ints, no_indices
 from tatonne.protocol.fields import Indices, Record
 
 
@@ -38,6 +40,10 @@ class Listing(Record):
     traits: frozenset[Trait]
     origins: Indices = field(default_factory=no_indices)
     """The nodes from which it ships, if it produces in one place and sells in another."""
+
+    def among(self, kept: Ints) -> "Listing":
+        """This listing in a market that keeps only these goods, and numbers them anew."""
+        return replace(self, goods=np.flatnonzero(np.isin(kept, self.goods)))
 
     @property
     def is_dense(self) -> bool:

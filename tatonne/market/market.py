@@ -15,7 +15,7 @@ from tatonne.market.security import Security
 from tatonne.market.terms import ForwardSale, Links, MarketState, Zones
 from tatonne.market.unit_labels import UnitLabels
 from tatonne.numerics.arrays import Floats, Ints
-from tatonne.protocol.fields import Attributes, Record, Table, Vector
+from tatonne.protocol.fields import Attributes, Record, Table, Vector, Window
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,21 @@ class Market(Record):
         for listing in self.listings:
             count[listing.goods] += Trait.FIXED not in listing.traits
         return count
+
+    def within(self, window: Window) -> "Market":
+        """This market in these periods alone. `support.WINDOWS` says which markets allow that."""
+        periods, kept, slope = slice(*window), self.goods.kept(window), self.demand_slope
+        if slope is not None:
+            by_state = slope.reshape(len(slope), len(self.states), -1)
+            slope = by_state[..., periods].reshape(len(slope), -1)
+        return replace(
+            self,
+            goods=self.goods.within(window),
+            periods=self.periods[periods],
+            hours=self.hours[periods],
+            listings=tuple(each.among(kept) for each in self.listings),
+            demand_slope=slope,
+        )
 
     def network(self) -> Network:
         """The equations that link the goods."""

@@ -112,6 +112,14 @@ DEFENCES = {
 }
 """None takes unit commitment or the forward game, whose replies they do not cover."""
 
+WINDOWS = Support(
+    "a window of periods",
+    (CONVEX - DESIGNS - {Feature.PERMITS, Feature.CUSTOM})
+    | {Feature.GRID, Feature.GAS, Feature.COMMITMENT, Feature.FORWARD_GAME},
+    frozenset(Condition),
+)
+"""The other designs, caps and users' own code may tie all the periods together."""
+
 
 def objection(
     parts: Iterable[Support], market: Market, conditions: Collection[Condition]

@@ -10,7 +10,6 @@ from tatonne.errors import InputError
 from tatonne.modelling.private.private import Private
 from tatonne.modelling.private.program import Program
 from tatonne.modelling.private.roles import Shipping
-from tatonne.modelling.private.stored import Remote
 
 _LARGEST_FACTOR = 1e100  # its products with costs and sensitivities stay finite
 
@@ -24,12 +23,8 @@ class Misreport(BaseModel):
     inflate: Annotated[float, Field(gt=0, le=_LARGEST_FACTOR)] = 1.0
     sensitivity: Annotated[float, Field(ge=0, le=_LARGEST_FACTOR)] = 1.0
 
-    def applied(self, private: Private | Remote) -> Private | Remote:
+    def applied(self, private: Private) -> Private:
         """The private part with falsified costs and capacities. Its disclosure stays true."""
-        if (self.withhold, self.inflate) == (0, 1):
-            return private
-        if isinstance(private, Remote):
-            raise InputError(f"misreport: the data of {private.name} is on its own machine")
         if not isinstance(private.model, Program):
             raise InputError(f"misreport: {private.name} is a user's own; change its code instead")
         role = private.role

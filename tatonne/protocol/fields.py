@@ -77,6 +77,8 @@ Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(gt=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
+Window = tuple[Count, Count]
+"""Consecutive periods: the number of the first, and of the one after the last."""
 Flag = Annotated[bool, Field(strict=True)]
 Blob = Annotated[bytes, Field(strict=True)]
 Text = Annotated[str, Field(strict=True, max_length=2000)]

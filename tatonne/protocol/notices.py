@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from typing import get_args
 
 from tatonne.errors import InputError, ProtocolError
 from tatonne.protocol.codec import build, pack, unpack
-from tatonne.protocol.fields import Blob, Count, Flag, Positive, Record, Text, Vector
+from tatonne.protocol.fields import Blob, Count, Flag, Positive, Record, Text, Vector, Window
 from tatonne.protocol.wire import kind_of, wire
 
 HANDSHAKE_SECONDS = 5.0
@@ -50,6 +51,19 @@ class Farewell(Record):
     """The price that is paid for each of its goods, if that is not the price that it heard."""
 
 
+@wire("Advance", "terms window clearings ended")
+@dataclass(frozen=True)
+class Advance(Record):
+    """Another run follows on this connection, for this window of periods or for all of them."""
+
+    terms: Welcome
+    window: Window | None
+    clearings: Count = 0
+    """How many the market has had."""
+    ended: Farewell | None = None
+    """How the last of them ended, for a party that was connected then."""
+
+
 @wire("Relay", "clerk data")
 @dataclass(frozen=True)
 class Relay(Record):
@@ -59,8 +73,8 @@ class Relay(Record):
     data: Blob
 
 
-Notice = Hello | Welcome | Farewell | Relay
-_KINDS: dict[str, type[Notice]] = {kind_of(k): k for k in (Hello, Welcome, Farewell, Relay)}
+Notice = Hello | Welcome | Advance | Farewell | Relay
+_KINDS: dict[str, type[Notice]] = {kind_of(k): k for k in get_args(Notice)}
 
 
 def notice(body: Notice) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from math import sqrt
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
@@ -16,11 +16,13 @@ from tatonne.market.listing import Listing, Trait
 from tatonne.market.market import Market
 from tatonne.market.support import Condition
 from tatonne.modelling.misreport import Misreport
+from tatonne.modelling.private.stored import Remote
+from tatonne.options import Experiment
 from tatonne.privacy.layers import Layers
 from tatonne.privacy.noise import Change, Gaussian
 from tatonne.protocol.notices import Welcome
 from tatonne.run.footprint import Workload
-from tatonne.runtime.host import LaunchSpec
+from tatonne.runtime.base import LaunchSpec
 from tatonne.runtime.network import NetworkModel
 from tatonne.scenarios.scenario import Scenario
 
@@ -89,21 +91,12 @@ def own_secret(secret: bytes, name: str) -> bytes:
     return hmac.digest(secret, name.encode(), "sha256")
 
 
-class Setup(BaseModel):
-    """The keywords of `clear` that set up an experiment."""
+class Setup(Experiment):
+    """An experiment's options, with those of several keys checked too."""
 
-    model_config = _STRICT
-
-    secure_aggregation: bool = False
-    sealed: bool = False
     noise: Noise | None = None
-    quantity_only: bool = False
-    quantise: Annotated[float, Field(ge=1e-15, le=1e12)] | None = None
     network: NetworkModel | None = None
-    misreport: dict[str, Misreport] = {}
-    settlements: Literal[1, 2] | None = None
-    positions: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = {}
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    misreport: dict[str, Misreport] = {}  # noqa: RUF012
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], market: Market) -> "Setup":
@@ -191,14 +184,20 @@ class Setup(BaseModel):
             self.sealed, self.secure_aggregation, self.quantity_only, self.quantise, noise, limit
         )
 
-    def launch_specs(self, scenario: Scenario, limit: int, secret: bytes = b"") -> list[LaunchSpec]:
-        """Each participant with any misreporting applied, its layers, and its own secret."""
+    def launch_specs(
+        self, scenario: Scenario, limit: int, secret: bytes = b"", market: Market | None = None
+    ) -> list[LaunchSpec]:
+        """Each participant with its layers, its own secret and any lie. `market` is that of the
+        window, if there is one."""
+        market = market or scenario.market
         specs, multiplier = [], self.noise.multiplier(limit) if self.noise else 0.0
         for k, private in enumerate(scenario.private):
             lie = self.misreport.get(private.name, Misreport())
+            if isinstance(private, Remote) and (lie.withhold, lie.inflate) != (0, 1):
+                raise InputError(f"misreport: the data of {private.name} is on its own machine")
             noise = None
             if self.noise:
-                listed = (scenario.market.listings[k], scenario.market.goods)
+                listed = (market.listings[k], market.goods)
                 noise = self.noise.gaussian(*listed, multiplier, limit, (self.seed, k))
             layers = Layers(
                 lie.sensitivity,
@@ -208,11 +207,6 @@ class Setup(BaseModel):
                 self.secure_aggregation,
                 self.sealed,
             )
-            specs.append(
-                LaunchSpec(
-                    lie.applied(private),
-                    layers,
-                    own_secret(secret, private.name),
-                )
-            )
+            own = own_secret(secret, private.name)
+            specs.append(LaunchSpec(private, layers, own, (lie.withhold, lie.inflate)))
         return specs

@@ -5,10 +5,11 @@ and then giving fresh participants the saved announcements. A simulated network 
 transcript shows, so there the saved rounds are held again, and compared.
 """
 
+import json
 import logging
 import secrets
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -19,8 +20,8 @@ from tatonne.protocol.codec import pack
 from tatonne.protocol.files import write_files, write_secret
 from tatonne.protocol.messages import CLERKS
 from tatonne.protocol.transcript import FILE_NAME, Header, Transcript, Writer
-from tatonne.report.files import remove_page
-from tatonne.report.result import FILES
+from tatonne.report.files import locked, make_folder, remove_page
+from tatonne.report.result import FILES, prepare_folder
 from tatonne.run.conditions import Setup, own_secret
 from tatonne.runtime.base import Runtime
 
@@ -29,6 +30,7 @@ CLERKS_FILE = "clerks.secret"
 """The clerks' secrets, one after the other, with which the audit can take their views."""
 HEADER_FILE = "transcript-header.msgpack"
 """A copy of the header, from which a run can resume whatever is left of its transcript."""
+INDEX_FILE = "clearings.jsonl"
 _SECRET_BYTES = 32
 
 
@@ -61,30 +63,48 @@ def reopen(folder: Path) -> Transcript:
 
 
 class Journal:
-    """Writes to a folder that is locked and prepared. Without one it only passes messages on."""
+    """The record of an open market. Without a folder it only passes messages on.
+
+    It holds the folder's lock while it is entered. With `numbered`, each clearing has a folder of
+    its own there, and a line in `INDEX_FILE`. Without `saves`, there is a transcript and no more.
+    """
 
     def __init__(
         self,
-        folder: Path | None,
-        setup: Setup,
-        earlier: Transcript | None = None,
+        root: Path | None,
         *,
+        numbered: bool = False,
+        saves: bool = True,
+        earlier: Transcript | None = None,
         replay: bool = True,
-        resumable: bool = True,
     ) -> None:
-        """An `earlier` transcript is replayed and continued, or else kept under another name."""
-        self._folder, self._setup, self._resumable = folder, setup, resumable
-        self._writer: Writer | None = None
-        self._disclosing = False
+        """An `earlier` transcript is replayed and continued, or else kept under another name. Its
+        folder is locked and prepared already."""
+        self._root, self._numbered, self.saves = root, numbered, saves
+        self._lock = locked(root if saves and not earlier else None)
         self._keeps_earlier = bool(earlier) and not replay
         self._past: list[tuple[list[bytes], list[bytes], int]] = []
-        self._replayed = 0
-
+        self._replayed = self.clearings = 0
+        self.folder = root
+        """That of the present clearing."""
         self.run = ""
         self.secret = secrets.token_bytes(_SECRET_BYTES)
-        """For the masks of participants that have no folders of their own."""
+        """For the masks of participants that have no folders of their own, and for the clerks."""
         if earlier and replay:
             self._recall(earlier)
+
+    def __enter__(self) -> None:
+        with ExitStack() as stack:
+            stack.enter_context(self._lock)
+            if self._root and self._numbered:
+                if taken := [*self._root.glob(INDEX_FILE), *self._root.glob("clearing-*")]:
+                    raise InputError(f"{min(taken)}: is of an earlier market; use another folder")
+            elif self._root and self.saves:
+                prepare_folder(self._root)
+            self._stack = stack.pop_all()
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
 
     def _recall(self, earlier: Transcript) -> None:
         try:
@@ -95,7 +115,7 @@ class Journal:
             self.run = earlier.message(next(iter(earlier))).run
         except (InputError, ProtocolError):
             raise CannotReplay("its transcript is damaged") from None
-        if self._setup.has_secret:
+        if any(map(earlier.header.setup.get, ("secure_aggregation", "sealed"))):
             path = earlier.path.with_name(SECRET_FILE)
             with file_errors(path):
                 self.secret = path.read_bytes() if path.exists() else b""
@@ -103,14 +123,26 @@ class Journal:
                 raise CannotReplay(f"its {SECRET_FILE} is gone or cut short")
 
     @contextmanager
-    def open(self, header: Header, running: Runtime, carrier: Carrier) -> Iterator[None]:
+    def clearing(
+        self,
+        header_for: Callable[[Path | None], Header],
+        setup: Setup,
+        running: Runtime,
+        carrier: Carrier,
+    ) -> Iterator[None]:
         """Begin a transcript, or go on with the earlier one once its rounds have been replayed."""
-        self._running, self._carrier = running, carrier
+        self._setup, self._running, self._carrier = setup, running, carrier
+        self._writer: Writer | None = None
+        self._disclosing, self.clearings = False, self.clearings + 1
+        if self._root and self._numbered:
+            make_folder(folder := self._root / f"clearing-{self.clearings}")
+            self.folder = folder
+        header = header_for(self.folder)
         self._last_replies = [b""] * len(header.participants)
-        if not self._folder:
+        if not self.folder:
             yield
             return
-        self._path = self._folder / FILE_NAME
+        self._path = self.folder / FILE_NAME
         with file_errors(self._path):
             if not self._past:
                 self._begin(pack(header))
@@ -140,18 +172,25 @@ class Journal:
 
     def keep_clerks_secrets(self) -> None:
         """For the audit of a sealed run. Any two of them open every envelope of the transcript."""
-        if self._folder:
+        if self.folder:
             each = (own_secret(self.secret, name) for name in CLERKS)
-            write_secret(self._folder / CLERKS_FILE, b"".join(each))
+            write_secret(self.folder / CLERKS_FILE, b"".join(each))
 
-    def finish(self, keep_secret: bool) -> None:
-        """Forget the masks' secret, unless the run may yet be resumed."""
-        if self._folder and not keep_secret:
-            with file_errors(self._folder):
-                (self._folder / SECRET_FILE).unlink(missing_ok=True)
+    def finish(self, status: str, rounds: int, periods: Sequence[str]) -> None:
+        """Note how a clearing ended. The masks' secret is deleted, unless it may yet be resumed."""
+        if not (self._root and self.folder):
+            return
+        with file_errors(self.folder):
+            if status != "failed":
+                (self.folder / SECRET_FILE).unlink(missing_ok=True)
+            if self._numbered:
+                entry = {"format_version": 1, "folder": self.folder.name, "status": status}
+                entry |= {"rounds": rounds, "first_period": periods[0], "last_period": periods[-1]}
+                with (self._root / INDEX_FILE).open("a", encoding="utf-8") as file:
+                    file.write(json.dumps(entry) + "\n")
 
     def _begin(self, header: bytes) -> None:
-        if self._resumable:
+        if self.saves:
             write_files({self._path.with_name(HEADER_FILE): header})
         if self._keeps_earlier:
             names = (self._path.with_name(f"transcript-earlier-{n}.msgpack") for n in count(1))

@@ -1,18 +1,25 @@
 """A run's arguments, checked before anything is started or written."""
 
 import json
+import os
+from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.registry import choose, is_own
-from tatonne.coordinator.price_history import MAX_HISTORY_PRICES
-from tatonne.errors import InputError
+from tatonne.errors import InputError, Unfit
+from tatonne.market.market import Market
+from tatonne.market.support import WINDOWS, objection
+from tatonne.modelling.own_rows import system_within
 from tatonne.modelling.private.private import Private
 from tatonne.modelling.private.stored import Remote
+from tatonne.options import Placement, RunOptions
+from tatonne.protocol.fields import Window
 from tatonne.protocol.identity import Identity
 from tatonne.protocol.messages import CLERKS
 from tatonne.protocol.roster import Roster
@@ -25,8 +32,9 @@ from tatonne.runtime.launch import RUNTIMES, check_runtime, launch, launch_clerk
 from tatonne.scenarios.published import refuse_reserved_names
 from tatonne.scenarios.scenario import Scenario
 
-_PLACEMENT = ("runtime", "actors", "address", "timeout")
-_OF_EVERY_RUN = (*_PLACEMENT, "tolerance", "method", "max_history_prices", "disclosure")
+_PLACEMENT = (*Placement.model_fields, "timeout")
+_DEFAULTS = {"method": "interior", **Placement().model_dump(), **RunOptions().model_dump()}
+_COORDINATOR_FOLDER = "coordinator"  # beside the public folder, for a served market's key
 SERVED = "serve"
 """The runtime in which parties dial in. It listens at `address`, with the key in `identity`."""
 _TOO_LARGE = 2**63  # for a transcript's header
@@ -42,18 +50,25 @@ class Plan:
     rule: Method
     limit: int
     arguments: dict[str, Any]
+    window: Window | None = None
 
-    @property
-    def max_history_prices(self) -> int:
-        """The most rows that `price_history` may have."""
-        return int(self.arguments.get("max_history_prices", MAX_HISTORY_PRICES))
+    @cached_property
+    def market(self) -> Market:
+        """The public market of its window."""
+        return self.scenario.market.within(self.window) if self.window else self.scenario.market
 
     def launch(self, secret: bytes = b"") -> "closing[Runtime]":
-        """Start the participants. `secret` is for their masks."""
+        """Start the participants, or admit them. `secret` is for their masks."""
         if self.is_served:
             return closing(self._serve())
         specs = self.setup.launch_specs(self.scenario, self.limit, secret)
         return closing(launch(specs, *(self.arguments[key] for key in _PLACEMENT)))
+
+    def advance(self, running: Runtime, secret: bytes) -> None:
+        """Bring participants that are running to the start of this clearing."""
+        specs = self.setup.launch_specs(self.scenario, self.limit, secret, self.market)
+        specs = [replace(spec, window=self.window) for spec in specs]
+        running.advance(specs, self.setup.terms(self.limit))
 
     def launch_clerks(self, secret: bytes) -> "closing[Runtime]":
         """Start the clerks of a sealed run, once the participants are running."""
@@ -96,23 +111,25 @@ class Plan:
         return self.is_whole and provenance.has_fingerprints(saved, self.given)
 
 
-def make_plan(given: Scenario, arguments: dict[str, Any], max_rounds: int | None) -> Plan:
-    """`arguments` are those of `clear`. Raises an InputError that names the faulty one."""
+def make_plan(given: Scenario, options: Mapping[str, Any], window: Window | None = None) -> Plan:
+    """`options` are keywords of `clear`. Raises an InputError that names the faulty one."""
     check_scenario(given)
-    _check_limits(arguments["tolerance"], max_rounds, arguments.get("max_history_prices", 0))
+    arguments = _DEFAULTS | dict(options)
+    max_rounds = arguments.pop("max_rounds")
+    _check_limits(arguments["tolerance"], max_rounds, arguments["max_history_prices"])
     keys = set(Setup.model_fields)
     if is_own(arguments["method"]) and not given.market.forwards:
         keys -= {"settlements", "positions"}  # they may be that method's own keywords
     setup = Setup.checked({key: arguments.pop(key, None) for key in keys}, given.market)
     scenario = setup.scenario(given)
     market = setup.market(scenario.market)
-    options = {k: v for k, v in arguments.items() if k not in _OF_EVERY_RUN}
+    own = {k: v for k, v in arguments.items() if k not in _DEFAULTS}
     if arguments["runtime"] == SERVED:
-        options.pop("identity", None)
+        own.pop("identity", None)
     else:
         check_runtime(arguments["runtime"])
     runtime = RUNTIMES[arguments["runtime"]]
-    rule = choose(arguments["method"], options, market, setup.conditions, runtime, setup.seed)
+    rule = choose(arguments["method"], own, market, setup.conditions, runtime, setup.seed)
     limit = max_rounds or (NOISY_ROUNDS if setup.noise else rule.max_rounds)
     if setup.secure_aggregation and limit < 3:
         raise InputError("max_rounds must leave room for the two rounds that agree on keys")
@@ -120,7 +137,28 @@ def make_plan(given: Scenario, arguments: dict[str, Any], max_rounds: int | None
         if isinstance(value, int) and abs(value) >= _TOO_LARGE:
             raise InputError(f"{name} is too large: it must be below 2⁶³")
     require_room(scenario, setup.workload(rule.title), on_cluster=bool(arguments["address"]))
-    return Plan(given, scenario, setup, rule, int(limit), arguments)
+    return Plan(given, scenario, setup, rule, int(limit), arguments, window)
+
+
+def check_window(scenario: Scenario, window: Window) -> None:
+    """Raise an InputError unless the scenario can be cleared in this window."""
+    if found := objection([WINDOWS], scenario.market, ()):
+        raise Unfit(f"{found[1]}; clear all the periods at once")
+    if scenario.system:
+        system_within(scenario.system, window)
+
+
+def served_options(
+    public: Scenario, listen: str, identity: str | os.PathLike[str] | None, options: dict[str, Any]
+) -> dict[str, Any]:
+    """The keywords of `clear` that serve this public folder."""
+    check_scenario(public)
+    for name in (*Placement.model_fields, "misreport"):
+        if options.pop(name, None):
+            raise InputError(f"serve takes no {name}: each party runs, and acts, on its own")
+    beside = Path((public.source or {}).get("source", "")).parent / _COORDINATOR_FOLDER
+    own = str(Path(identity or beside).resolve())
+    return options | {"runtime": SERVED, "address": listen, "identity": own}
 
 
 def header_of(plan: Plan, folder: Path | None) -> Header:
@@ -130,11 +168,13 @@ def header_of(plan: Plan, folder: Path | None) -> Header:
     except TypeError:
         written = {}
     scenario, clerks = plan.given, CLERKS if plan.setup.sealed else ()
+    if plan.window:  # `load` would give all the periods
+        scenario = replace(scenario, source=None)
     return Header(
         scenario.name,
         plan.rule.title,
         participants=(*(part.name for part in scenario.private), *clerks),
-        goods=(*(part.good_count for part in scenario.private), *(0 for _ in clerks)),
+        goods=(*(len(each.goods) for each in plan.market.listings), *(0 for _ in clerks)),
         setup=plan.setup.model_dump(exclude_defaults=True),
         max_rounds=plan.limit,
         arguments=written,

@@ -10,7 +10,8 @@ from tatonne.protocol.messages import CLERKS
 from tatonne.protocol.transcript import Transcript
 from tatonne.run.conditions import Setup
 from tatonne.run.evidence import contradiction
-from tatonne.runtime.host import InlineRuntime, LaunchSpec
+from tatonne.runtime.base import LaunchSpec
+from tatonne.runtime.host import InlineRuntime
 from tatonne.scenarios.catalogue import load
 from tatonne.scenarios.scenario import Scenario
 

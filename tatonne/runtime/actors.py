@@ -7,7 +7,7 @@ not used, since it would lose that state silently.
 import hashlib
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -16,9 +16,10 @@ from typing import Any
 from tatonne.errors import InputError, ProtocolError
 from tatonne.modelling.private.stored import Remote
 from tatonne.protocol.codec import build, pack, unpack
-from tatonne.runtime.base import Notes, Round
+from tatonne.protocol.notices import Welcome
+from tatonne.runtime.base import LaunchSpec, Notes, Round
 from tatonne.runtime.cluster import require_sites, wait_for_site
-from tatonne.runtime.host import Host, LaunchSpec
+from tatonne.runtime.host import Host
 
 _MOST_RESTARTS = 3  # of one actor in one round
 _LEAST_START = 120.0  # seconds: many actors that start at once are slow
@@ -31,7 +32,7 @@ class _Actor:
 
     members: list[int]
     names: str
-    specs: bytes
+    specs: list[LaunchSpec]
     site: str | None
     handle: Any = None
     batches: list[bytes] = field(default_factory=list)
@@ -88,6 +89,25 @@ class RayRuntime:
                 replies[k] = reply
         return replies
 
+    def advance(self, specs: Sequence[LaunchSpec], terms: Welcome) -> None:
+        """An actor keeps its participants' private parts, and is sent only those that changed."""
+        changes = {}
+        for actor in self._actors:
+            held, actor.specs = actor.specs, [specs[k] for k in actor.members]
+            actor.batches, actor.replies = [], hashlib.sha256()
+            changes[actor] = [
+                {key: value for key, value in vars(new).items() if value is not getattr(old, key)}
+                for old, new in zip(held, actor.specs, strict=True)
+            ]
+        try:
+            self._build(changes)
+        except self._ray.exceptions.RayError:
+            for actor in self._actors:
+                try:
+                    self._build({actor: changes[actor]})
+                except self._ray.exceptions.RayError:
+                    self._restart(actor)
+
     def restore(self, rounds: Sequence[Round]) -> None:
         for actor in self._actors:
             for sides in rounds:
@@ -126,7 +146,11 @@ class RayRuntime:
                 raise InputError(f"{actor.names}: {host} has Tatonne {theirs}, and this is {ours}")
             for k in actor.members:
                 self.locations[k] = (host, pid)
-        calls = {actor: actor.handle.start.remote(actor.specs) for actor in actors}
+        self._build({actor: actor.specs for actor in actors})
+
+    def _build(self, specs: Mapping[_Actor, object]) -> None:
+        calls = {actor: actor.handle.start.remote(pack(own)) for actor, own in specs.items()}
+        patience = max(self._timeout, _LEAST_START)
         if problem := next(filter(None, self._gather(calls, patience)), None):
             raise InputError(problem)
 
@@ -192,7 +216,7 @@ def _assigned(
     for site, there in by_site.items():
         count = max(actors * len(there) // len(specs), 1)
         for members in (there[k::count] for k in range(count)):
-            own = pack([specs[k] for k in members])
+            own = [specs[k] for k in members]
             assigned.append(_Actor(members, _names(specs, members), own, site))
     return assigned
 

@@ -4,14 +4,19 @@ import logging
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Protocol, TypeVar, runtime_checkable
 
 from tatonne.errors import InputError
+from tatonne.modelling.private.private import Private
+from tatonne.modelling.private.roles import InProcess
+from tatonne.modelling.private.stored import Remote
 from tatonne.numerics.arrays import Floats
-from tatonne.protocol.fields import Indices, Record, Text
+from tatonne.privacy.layers import Layers
+from tatonne.protocol.fields import Blob, Indices, Number, Record, Text, Window
+from tatonne.protocol.notices import Welcome
 
 ERROR_FILE = "last-error.txt"
 
@@ -75,6 +80,24 @@ def check_timeout(timeout: object) -> None:
         raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
 
 
+@dataclass(frozen=True)
+class LaunchSpec(Record):
+    """All that is needed to start a participant: its private part, and the layers around it."""
+
+    private: Private | Remote
+    layers: Layers = field(default_factory=Layers)
+    secret: Blob = b""
+    """For its masks. A participant with a folder of its own has its secret there instead."""
+    lie: tuple[Number, Number] = (0.0, 1.0)
+    """The share of capacity that it withholds, and the factor by which it inflates its costs."""
+    window: Window | None = None
+
+    @property
+    def in_process(self) -> bool:
+        """Whether it holds a user's Python object, and so cannot be sent to another process."""
+        return isinstance(self.private, Private) and isinstance(self.private.model, InProcess)
+
+
 class Runtime(Protocol):
     """The running participants of one scenario, in the order of its listings."""
 
@@ -84,6 +107,10 @@ class Runtime(Protocol):
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         """Deliver each participant's announcement (b"" for none), and bring back the replies."""
+
+    def advance(self, specs: Sequence[LaunchSpec], terms: Welcome) -> None:
+        """Have the same processes begin a new clearing. Those that this process started take their
+        `specs`. Parties that have joined are told the `terms` and the window, and do the rest."""
 
     def restore(self, rounds: Sequence[Round]) -> None:
         """Bring fresh participants to where these rounds left them, or raise a ProtocolError."""
@@ -115,6 +142,10 @@ class MixedRuntime:
         """A runtime that is asked nothing is left alone."""
         asked = [(runtime, [announcements[k] for k in own]) for runtime, own in self._parts]
         return self._merged([runtime.carry(own) if any(own) else own for runtime, own in asked])
+
+    def advance(self, specs: Sequence[LaunchSpec], terms: Welcome) -> None:
+        for runtime, own in self._parts:
+            runtime.advance([specs[k] for k in own], terms)
 
     def restore(self, rounds: Sequence[Round]) -> None:
         for runtime, own in self._parts:

@@ -51,6 +51,9 @@ class Clerks:
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         return self._call("answer", announcements) if any(announcements) else announcements
 
+    def advance(self, specs: object, terms: object) -> None:
+        """A clerk starts afresh by itself when it is asked for a new run's key."""
+
     def restore(self, rounds: Sequence[Round]) -> None:
         for asked, replies in rounds:
             is_kept = asked[0] and peek(asked[0])[1] in REMEMBERED_BY_CLERKS

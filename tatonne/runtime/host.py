@@ -4,36 +4,19 @@ import hashlib
 import os
 import socket
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
+from itertools import zip_longest
 from typing import Any
 
 from tatonne.agents.endpoint import Endpoint, Handler
 from tatonne.errors import InputError, ProtocolError
 from tatonne.memory import progress
-from tatonne.modelling.private.private import Private
-from tatonne.modelling.private.roles import InProcess
+from tatonne.modelling.misreport import Misreport
 from tatonne.modelling.private.stored import Remote
-from tatonne.privacy.layers import Layers
 from tatonne.protocol.codec import build, pack, unpack
-from tatonne.protocol.fields import Blob, Record
-from tatonne.runtime.base import Notes, Round, write_error
-
-
-@dataclass(frozen=True)
-class LaunchSpec(Record):
-    """All that is needed to start a participant: its private part, and the layers around it."""
-
-    private: Private | Remote
-    layers: Layers = field(default_factory=Layers)
-    secret: Blob = b""
-    """For its masks. A participant with a folder of its own has its secret there instead."""
-
-    @property
-    def in_process(self) -> bool:
-        """Whether it holds a user's Python object, and so cannot be sent to another process."""
-        return isinstance(self.private, Private) and isinstance(self.private.model, InProcess)
+from tatonne.protocol.notices import Welcome
+from tatonne.runtime.base import LaunchSpec, Notes, Round, write_error
 
 
 class _Running:
@@ -43,6 +26,12 @@ class _Running:
         self._spec, self._error = spec, ""
         private = spec.private
         private, secret = private.read() if isinstance(private, Remote) else (private, spec.secret)
+        if spec.window:
+            from tatonne.modelling.own_rows import private_within  # late: it loads SciPy
+
+            private = private_within(private, spec.window)
+        if spec.lie != (0, 1):
+            private = Misreport(withhold=spec.lie[0], inflate=spec.lie[1]).applied(private)
         withhold = self._withhold if spec.layers.defended else None
         self.endpoint = Endpoint(private, partial(self._wrap, secret), withhold)
 
@@ -69,15 +58,19 @@ class Host:
 
     def __init__(self) -> None:
         self._running: list[_Running] = []
+        self._fields: list[dict[str, Any]] = []
 
     def about(self) -> tuple[str, str, int]:
         """The version of Tatonne here, this machine's name and this process's id."""
         return version("tatonne"), socket.gethostname(), os.getpid()
 
     def start(self, specs: bytes) -> str:
-        """Build the participants. Gives the reason if their files cannot be read."""
+        """Build the participants, and give the reason if that fails. For a later clearing, each
+        spec has only the fields that have changed."""
+        pairs = zip_longest(self._fields, unpack(specs), fillvalue=dict[str, Any]())
+        self._fields = [held | changed for held, changed in pairs]
         try:
-            self.run([build(LaunchSpec, spec) for spec in unpack(specs)])
+            self.run([build(LaunchSpec, fields) for fields in self._fields])
         except InputError as error:
             return str(error)
         return ""
@@ -115,9 +108,12 @@ class InlineRuntime:
 
     def __init__(self, specs: Sequence[LaunchSpec]) -> None:
         self._host, self._names = Host(), [spec.private.name for spec in specs]
+        self.advance(specs)
+        self.locations = [self._host.about()[1:]] * len(specs)
+
+    def advance(self, specs: Sequence[LaunchSpec], terms: Welcome | None = None) -> None:
         # As on Ray, each gets a checked copy of its private part, if it can be copied.
         self._host.run([s if s.in_process else build(LaunchSpec, unpack(pack(s))) for s in specs])
-        self.locations = [self._host.about()[1:]] * len(specs)
 
     def carry(self, announcements: Sequence[bytes]) -> Sequence[bytes]:
         return self._host.answer(announcements)

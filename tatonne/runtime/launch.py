@@ -8,10 +8,10 @@ from typing import Any
 from tatonne.errors import InputError, TatonneError
 from tatonne.market.support import CONVEX, Condition, Feature, Support
 from tatonne.runtime.actors import RayRuntime
-from tatonne.runtime.base import MixedRuntime, Runtime, check_timeout
+from tatonne.runtime.base import LaunchSpec, MixedRuntime, Runtime, check_timeout
 from tatonne.runtime.clerks import Clerks
 from tatonne.runtime.cluster import connect
-from tatonne.runtime.host import InlineRuntime, LaunchSpec
+from tatonne.runtime.host import InlineRuntime
 from tatonne.runtime.local_ray import ensure_ray
 
 _MOST_ACTORS = 64  # unless asked: each takes some 60 MiB and half a second to start

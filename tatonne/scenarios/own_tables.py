@@ -15,6 +15,7 @@ from tatonne.market.listing import Listing, Trait
 from tatonne.market.market import Market
 from tatonne.modelling import schema as s
 from tatonne.modelling.compile import compile_parts, with_listings
+from tatonne.modelling.own_rows import with_own_rows
 from tatonne.modelling.private.private import Private
 from tatonne.modelling.private.program import Program
 from tatonne.modelling.private.stored import Remote
@@ -85,7 +86,7 @@ class PublicTables:
             origins=tuple(listing.origins.tolist()),
             private_slope=pack(market.demand_slope) != pack(self._market.demand_slope),
         )
-        return listed, private, bool(conduct.get(name))
+        return listed, with_own_rows(system, [private])[0], bool(conduct.get(name))
 
     def private(self, own: Path, name: str, roster: Roster) -> Private:
         """A company's private part, if its tables still fit its entry in the roster."""

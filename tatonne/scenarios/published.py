@@ -3,13 +3,14 @@ pandas, so that the party starts quickly."""
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tatonne.errors import InputError, file_errors
 from tatonne.market.goods import Goods
 from tatonne.market.listing import Listing
 from tatonne.protocol.codec import COORDINATOR, build, unpack
+from tatonne.protocol.fields import Window
 from tatonne.protocol.messages import CLERKS
 
 MARKET_FILE = "market.msgpack"
@@ -26,6 +27,12 @@ class Published:
     periods: tuple[str, ...]
     probabilities: tuple[float, ...]
     listings: Mapping[str, Listing]
+
+    def within(self, window: Window) -> "Published":
+        """These facts in these periods alone."""
+        kept, periods = self.goods.kept(window), self.periods[slice(*window)]
+        listings = {name: each.among(kept) for name, each in self.listings.items()}
+        return replace(self, goods=self.goods.within(window), periods=periods, listings=listings)
 
 
 def read_published(folder: Path) -> Published:

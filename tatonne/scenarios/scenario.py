@@ -10,10 +10,12 @@ from tatonne.market.market import Market
 from tatonne.market.terms import ForwardSale
 from tatonne.modelling import schema as s
 from tatonne.modelling.compile import compile_parts, with_listings
+from tatonne.modelling.own_rows import system_within, with_own_rows
 from tatonne.modelling.private.private import Private
 from tatonne.modelling.private.program import Program
 from tatonne.modelling.private.stored import Remote
 from tatonne.modelling.system import System
+from tatonne.protocol.fields import Window
 from tatonne.text import first_few, notebook_summary
 
 
@@ -71,11 +73,25 @@ class Scenario:
             raise InputError(f"{self.name}: is split, so its private tables are with their owners")
         return tables_of(self.system)
 
-    def loaded_from(self, source: dict[str, Any], fingerprint: str) -> "Scenario":
+    def loaded_from(self, source: dict[str, Any] | None, fingerprint: str | None) -> "Scenario":
         """This scenario, marked with where it came from."""
         marked = replace(self, source=source)
         object.__setattr__(marked, "fingerprint", fingerprint)
         return marked
+
+    def with_own_rows(self) -> "Scenario":
+        """This scenario with each participant holding its own rows, if this process has them."""
+        parts = [part for part in self.private if isinstance(part, Private) and not part.rows]
+        if not (self.system and parts):
+            return self
+        held = replace(self, private=with_own_rows(self.system, parts))
+        return held.loaded_from(self.source, self.fingerprint)
+
+    def within(self, window: Window) -> "Scenario":
+        """This scenario in these periods alone, compiled in this process."""
+        if not self.system:
+            raise InputError(f"{self.name}: is split, so its private tables are with their owners")
+        return compile_system(system_within(self.system, window))
 
     def with_forwards(self, forwards: Sequence[ForwardSale]) -> "Scenario":
         """This scenario with other terms for the same firms' forward sales."""

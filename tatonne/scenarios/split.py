@@ -13,6 +13,7 @@ from typing import Literal
 
 from tatonne.errors import InputError, file_errors, suggestion
 from tatonne.market.market import Market
+from tatonne.market.support import WINDOWS, objection
 from tatonne.modelling.private import stored
 from tatonne.modelling.private.own import unwritable
 from tatonne.modelling.private.private import Private
@@ -47,6 +48,8 @@ def write_split(
 ) -> None:
     """Write the public folder and the private ones. The participants are spread over `sites` sites,
     or by default each has its own. With `identities`, keys and a roster are written too."""
+    if len(scenario.market.periods) > 1 and not objection([WINDOWS], scenario.market, ()):
+        scenario = scenario.with_own_rows()
     parts = [part for part in scenario.private if isinstance(part, Private)]
     if len(parts) < len(scenario.private):
         raise InputError(f"{scenario.name}: is split already")

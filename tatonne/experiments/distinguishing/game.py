@@ -92,10 +92,7 @@ def _check(scenario: Scenario, change: object, runs: object, options: dict[str, 
 
 
 def _plan(scenario: Scenario, options: dict[str, Any]) -> Plan:
-    arguments = {"tolerance": 1e-6, "address": None} | options
-    arguments.pop("on_progress", None)
-    max_rounds: Any = arguments.pop("max_rounds", None)
-    return make_plan(scenario, arguments, max_rounds)
+    return make_plan(scenario, {k: v for k, v in options.items() if k != "on_progress"})
 
 
 def _chosen(

@@ -27,8 +27,6 @@ class JoinedClerk:
     """A clerk's side of a served run. `answer` gives b"" if the child process has ended, as it
     does when the connection is lost."""
 
-    goods = 0
-
     def __init__(
         self,
         name: str,
@@ -46,7 +44,7 @@ class JoinedClerk:
         self._pumps: list[asyncio.Task[None]] = []
         line.on_relay, line.on_loss = self._deliver, self._kill
 
-    def begin(self, run: str, terms: Welcome) -> None:
+    def begin(self, run: str, terms: Welcome, window: object) -> None:
         """Start afresh."""
         self.end()
         peers = [k for k in range(len(m.CLERKS)) if k != self._number]

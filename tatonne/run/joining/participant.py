@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from tatonne.agents.endpoint import Endpoint, Handler
-from tatonne.errors import ProtocolError, Refusal
+from tatonne.errors import InputError, ProtocolError, Refusal
 from tatonne.modelling.private.private import Private
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode
+from tatonne.protocol.fields import Window
 from tatonne.protocol.keys import derive
 from tatonne.protocol.notices import Welcome
 from tatonne.protocol.wire import kind_of
@@ -40,19 +41,28 @@ class JoinedParticipant:
         discloses: bool,
         folder: Path,
     ) -> None:
-        self.goods = private.good_count
-        self._private, self._published = replace(private, discloses=True), published
+        self._whole = (replace(private, discloses=True), published)
         self._secret, self._required, self._discloses = secret, required, discloses
         self._folder, self._noisy_run = folder, ""
         self._price: Floats | None = None
 
-    def begin(self, run: str, terms: Welcome) -> None:
+    def begin(self, run: str, terms: Welcome, window: Window | None) -> None:
         """Start afresh. Raises a ProtocolError if it will not take part on these terms."""
         self._price = None
         if unmet := [each.text for each in self._required if not each.is_met(terms)]:
             raise ProtocolError(f"it requires {' and '.join(unmet)}, which this run does not have")
         if self._noisy_run not in ("", run):
             raise ProtocolError("it has spent its privacy budget on another run")
+        self._private, self._published = self._whole
+        if window:
+            from tatonne.modelling.own_rows import private_within  # late: it loads SciPy
+
+            self._published = self._published.within(window)
+            try:
+                self._private = private_within(self._private, window)
+            except InputError as error:
+                self._keep_error(str(error))
+                raise ProtocolError("it cannot build its program for these periods") from None
         self._noisy_run = run if terms.noise else ""
         self._run, self._round, self._terms = run, 0, terms
         own = derive(self._secret, f"noise {run}") if terms.noise else b""
@@ -77,10 +87,12 @@ class JoinedParticipant:
         if self._price is None or bare.status not in ("converged", "stalled", "round_limit"):
             return bare
         asked = encode(Message(self._run, self._round + 1, COORDINATOR, m.AskDisclosure()))
-        told = decode(self._endpoint.handle(asked), self._private.name, self.goods).body
+        told = decode(
+            self._endpoint.handle(asked), self._private.name, self._private.good_count
+        ).body
         if not isinstance(told, m.Disclosure):
             return bare
-        price = paid if paid is not None and len(paid) == self.goods else self._price
+        price = paid if paid is not None and len(paid) == self._private.good_count else self._price
         return statement_of(bare, self._published, price, told)
 
     def end(self) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Protocol, cast
 
@@ -12,12 +12,13 @@ from tatonne.memory import progress
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 from tatonne.protocol.codec import COORDINATOR, Message, decode, encode, pack, peek
+from tatonne.protocol.fields import Window
 from tatonne.protocol.files import write_secret
-from tatonne.protocol.notices import Farewell, Welcome
+from tatonne.protocol.notices import Advance, Farewell, Welcome
 from tatonne.protocol.transcript import Header, Transcript
 from tatonne.run.joining.line import CoordinatorLink
 from tatonne.run.joining.signatures import Signatures
-from tatonne.run.joining.statement import Statement
+from tatonne.run.joining.statement import Statement, prepare_folder, save_statement
 from tatonne.runtime.served.background import Background
 
 _PLAIN = re.compile(r"[0-9a-f]{1,32}")  # a run's identifier that can be part of a file's name
@@ -26,10 +27,8 @@ _PLAIN = re.compile(r"[0-9a-f]{1,32}")  # a run's identifier that can be part of
 class Party(Protocol):
     """A participant or a clerk."""
 
-    goods: int
-
-    def begin(self, run: str, terms: Welcome) -> None:
-        """Start afresh, or raise a ProtocolError with the reason for refusing."""
+    def begin(self, run: str, terms: Welcome, window: Window | None) -> None:
+        """Start afresh for these periods, or raise a ProtocolError with the reason for refusing."""
 
     def answer(self, data: bytes, asked: Message) -> bytes:
         """The reply, or nothing if it must start afresh."""
@@ -49,7 +48,7 @@ class Visit:
 
     def __init__(self, party: Party, signatures: Signatures, folder: Path) -> None:
         self._party, self._signatures, self._folder = party, signatures, folder
-        self._name, self._refusal = signatures.name, ""
+        self._name, self._published, self._refusal = signatures.name, signatures.published, ""
         self._record: RunRecord | None = None
         self._run: str | None = None
         """The identifier of the run on the present connection."""
@@ -65,6 +64,9 @@ class Visit:
             logging.getLogger("tatonne").warning("the connection was lost; dialling again")
         if last.status == "refused":
             raise InputError(f"the coordinator refused {self._name}: {last.reason}")
+        return self._statement(last)
+
+    def _statement(self, last: Farewell) -> Statement:
         message = f"{self._name} {self._refusal}" if self._refusal else last.reason
         record = self._record.path if self._record else None
         bare = Statement(self._name, "failed" if self._refusal else last.status, message, record)
@@ -72,23 +74,37 @@ class Visit:
 
     def _one_connection(self, line: CoordinatorLink, background: Background) -> Farewell | None:
         progress.info("waiting for the coordinator", extra={"waiting": True})
-        terms, self._run = background.call(line.dial()), None
+        terms = background.call(line.dial())
+        self._turn_to(None)
         if isinstance(terms, Farewell):
             return terms
         if not isinstance(terms, Welcome):
             raise ProtocolError(f"refused a message from {COORDINATOR}: it is no Welcome")
         progress.info("joined as %s; waiting for the others", self._name, extra={"waiting": True})
         reply = None
-        while isinstance(received := background.call(line.exchange(reply)), bytes):
-            if not (reply := self._answer(received, terms)):
+        while isinstance(received := background.call(line.exchange(reply)), bytes | Advance):
+            if isinstance(received, Advance):
+                if received.ended:
+                    prepare_folder(folder := self._folder / f"clearing-{received.clearings}")
+                    save_statement(self._statement(received.ended), folder)
+                self._turn_to(received.window)
+                terms, reply = received.terms, None
+            elif not (reply := self._answer(received, terms)):
                 reply = None
                 background.call(line.finish())
         if received is None or isinstance(received, Farewell):
             return received
         raise ProtocolError(f"refused a message from {COORDINATOR}: it is out of turn")
 
+    def _turn_to(self, window: Window | None) -> None:
+        """Expect a new run, of these periods or of all."""
+        published = self._published.within(window) if window else self._published
+        listing = published.listings.get(self._name)  # a clerk has none
+        self._run, self._window, self._goods = None, window, len(listing.goods) if listing else 0
+        self._signatures = replace(self._signatures, published=published)
+
     def _answer(self, data: bytes, terms: Welcome) -> bytes:
-        asked = decode(data, COORDINATOR, self._party.goods)
+        asked = decode(data, COORDINATOR, self._goods)
         progress.info("round %d", asked.round)
         if not self._refusal:
             try:
@@ -100,7 +116,7 @@ class Visit:
     def _recorded(self, data: bytes, asked: Message, terms: Welcome) -> bytes:
         """Nothing is sent before it is in the record."""
         if self._run is None:
-            self._party.begin(asked.run, terms)
+            self._party.begin(asked.run, terms, self._window)
             self._run, self._record = (
                 asked.run,
                 RunRecord(self._folder, asked.run, self._header(terms)),
@@ -124,7 +140,7 @@ class Visit:
     def _header(self, terms: Welcome) -> Header:
         setup = {key: value for key, value in asdict(terms).items() if value}
         limit = cast(int, setup.pop("max_rounds", 0))
-        market, who = self._signatures.published.name, ((self._name,), (self._party.goods,))
+        market, who = self._signatures.published.name, ((self._name,), (self._goods,))
         return Header(market, "the coordinator's method", *who, setup, limit, {}, None)
 
 

@@ -13,8 +13,8 @@ from tatonne.memory import progress
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol.codec import decode, peek
 from tatonne.protocol.messages import CLERKS, Failure
-from tatonne.protocol.notices import Farewell
-from tatonne.runtime.base import REMEMBERED_BY_CLERKS, Notes, Round
+from tatonne.protocol.notices import Advance, Farewell, Welcome
+from tatonne.runtime.base import REMEMBERED_BY_CLERKS, LaunchSpec, Notes, Round
 from tatonne.runtime.served.background import Background
 from tatonne.runtime.served.link import Lost, PartyLink
 from tatonne.runtime.served.server import Server
@@ -38,6 +38,7 @@ class ServedRuntime:
         self._history: dict[str, list[tuple[bytes, bytes]]] = defaultdict(list)
         """For each party, the announcements that bear on its state, with its replies' digests."""
         self._farewells: dict[str, Farewell] = {}
+        self._clearings = 0
         self._background = Background()
         try:
             self._background.call(server.start(address))
@@ -60,6 +61,12 @@ class ServedRuntime:
         replies = self._background.call(self._round(asked))
         return [replies.get(name, b"") for name in names]
 
+    def advance(self, specs: Sequence[LaunchSpec], terms: Welcome) -> None:
+        advance = Advance(terms, specs[0].window, self._clearings)
+        self._background.call(self._server.advance(advance, self._farewells))
+        self._history.clear()
+        self._farewells = {}
+
     def restore(self, rounds: Sequence[Round]) -> None:
         for announcements, replies in rounds:
             for name, data, reply in zip(self._names, announcements, replies, strict=True):
@@ -70,7 +77,7 @@ class ServedRuntime:
         return ()
 
     def dismiss(self, status: str, reason: str, paid: Mapping[str, Floats]) -> None:
-        reason = reason[:_LONGEST_REASON]
+        reason, self._clearings = reason[:_LONGEST_REASON], self._clearings + 1
         self._farewells = {name: Farewell(status, reason, paid.get(name)) for name in self._names}
 
     def close(self) -> None:

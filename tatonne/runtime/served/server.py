@@ -5,6 +5,7 @@ import logging
 import socket
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from websockets.asyncio.server import ServerConnection, serve
@@ -16,6 +17,7 @@ from tatonne.protocol.identity import Identity
 from tatonne.protocol.messages import CLERKS
 from tatonne.protocol.notices import (
     HANDSHAKE_SECONDS,
+    Advance,
     Farewell,
     Hello,
     Welcome,
@@ -50,6 +52,7 @@ class Server:
         """Those who are connected now."""
         self.locations: dict[str, tuple[str, int]] = {}
         self.faults: dict[str, ProtocolError] = {}
+        self._advanced: Advance | None = None
         self._present = {name: asyncio.Event() for name in names}
 
     async def start(self, address: str) -> None:
@@ -77,6 +80,14 @@ class Server:
         if name in self.faults:
             raise self.faults[name]
         return self.links[name]
+
+    async def advance(self, advance: Advance, farewells: Mapping[str, Farewell]) -> None:
+        """Tell those who are connected now, and any that dials in later, that a new run follows."""
+        self._advanced = advance
+        for link in list(self.links.values()):
+            link.answered, link.clerks = 0, []
+            with suppress(ConnectionClosed):
+                await link.connection.send(notice(replace(advance, ended=farewells.get(link.name))))
 
     async def stop(self, farewells: Mapping[str, Farewell]) -> None:
         """Close all connections. Without farewells, the parties wait for the run to resume."""
@@ -111,6 +122,8 @@ class Server:
         try:
             with suppress(ConnectionClosed):
                 await connection.send(notice(self._terms))
+                if self._advanced:
+                    await connection.send(notice(self._advanced))
             self._present[name].set()
             await link.listen()
         finally:
