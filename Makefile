@@ -9,18 +9,25 @@ CORE := tests/protocol tests/cli/test_cli.py \
 	$(patsubst %,tests/scenarios/test_%.py,assets cases editing folders periods problems) \
 	$(patsubst %,tests/report/test_%.py,summaries wide)
 
-.PHONY: run test quick lint dev
+.PHONY: run test test-slow test-all quick compiled lint dev
 
 run: .venv/installed
 	$(BIN)/tatonne run $(ARGS)
 
-# The tests start many processes, which share this bytecode even where Python is set to write none.
-test: dev
-	$(BIN)/python -m compileall -q tatonne
-	$(PYTEST)
+test: compiled
+	$(PYTEST) -m 'not slow'
+
+test-slow: compiled
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 quick: dev
-	$(PYTEST) $(CORE)
+	$(PYTEST) -m 'not slow' $(CORE)
+
+# The tests start many processes, which share this bytecode even where Python is set to write none.
+compiled: dev
+	$(BIN)/python -m compileall -q tatonne
 
 lint: dev
 	$(BIN)/ruff check .

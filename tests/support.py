@@ -1,6 +1,7 @@
 """What the tests share."""
 
 import csv
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -131,6 +132,11 @@ def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
     )
+
+
+def heed_ctrl_c():
+    """As a child's `preexec_fn`: a job in the background inherits an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def one_node(**parts):

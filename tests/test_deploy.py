@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
-from support import COMMAND, clear, command, prices
+from support import COMMAND, clear, command, heed_ctrl_c, prices
 
 DEPLOY = Path(__file__).parent.parent / "deploy"
 COMPOSE_FILES = ("compose.yaml", "compose-served.yaml")
@@ -45,7 +45,8 @@ def test_the_laptop_cluster(tmp_path):
     here = {"cwd": tmp_path, "env": settings}
     cluster = psutil.Popen(
         [sys.executable, DEPLOY / "laptop.py", "2"],
-        stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True, **here,
+        stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True,
+        preexec_fn=heed_ctrl_c, **here,
     )  # fmt: skip
     try:
         assert cluster.stdout.readline().startswith("Ready"), cluster.stderr.read()

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from support import COMMAND, clear, command, prices
+from support import COMMAND, clear, command, heed_ctrl_c, prices
 
 import tatonne
 
@@ -45,7 +45,11 @@ def _descendants_once(process, wanted):
 def test_ray_keeps_to_loopback_and_ctrl_c_ends_everything(moment):
     endless = ["run", "case9", "--actors", "2", "--method", "subgradient", "--step-size", "1e-9"]
     process = psutil.Popen(
-        [*COMMAND, *endless], stderr=subprocess.PIPE, text=True, start_new_session=True
+        [*COMMAND, *endless],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=heed_ctrl_c,
     )
     try:
         children = _descendants_once(process, moment)
