@@ -9,6 +9,7 @@ declarations.
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from itertools import product
 
 import numpy as np
 
@@ -126,12 +127,12 @@ def objection(
 ) -> tuple[Support, str] | None:
     """The first of these parts that does not fit the market or the experiment, and why."""
     parts, present = list(parts), dict[Feature | Condition, str](features_of(market).items())
-    for part in parts:
-        for each in [*sorted(conditions), *present]:
+    for asked in (sorted(conditions), present):
+        for part, each in product(parts, asked):
             if each not in part.features and each not in part.conditions:
                 verb = "commit units" if each is Feature.COMMITMENT else f"work with {each}"
-                reason = part.reasons.get(each, f"cannot {verb}")
-                return part, f"{part.name} {reason.format(who=present.get(each))}"
+                reason = part.reasons.get(each, f"cannot {verb}").format(who=present.get(each))
+                return part, f"{part.name} {reason}"
     for part in parts:
         if limit := part.limits(market):
             return part, f"{part.name} {limit}"
@@ -146,7 +147,9 @@ def features_of(market: Market) -> dict[Feature, str]:
     def first(trait: Trait, has: bool = True) -> str:
         return next((each.name for each in market.listings if (trait in each.traits) == has), "")
 
-    found = {
+    found = {  # in the order in which a refusal names them
+        Feature.FEEDERS: first(Trait.FEEDER),
+        Feature.COMMITMENT: first(Trait.COMMITTABLE),
         Feature.LINEAR_COSTS: first(Trait.SINGLE_RESPONSE, has=False),
         _design(market): True,
         Feature.COUPLING: any(
@@ -164,8 +167,6 @@ def features_of(market: Market) -> dict[Feature, str]:
         Feature.OVERLOAD_COST: security and security.overload_cost,
         Feature.RESERVES: goods.are(Product.RESERVE).any(),
         Feature.PERMITS: goods.are(Product.PERMIT).any(),
-        Feature.FEEDERS: first(Trait.FEEDER),
-        Feature.COMMITMENT: first(Trait.COMMITTABLE),
         Feature.CUSTOM: first(Trait.CUSTOM),
         Feature.FORWARDS: any(each.lower == each.upper for each in market.forwards),
         Feature.FORWARD_GAME: any(each.lower < each.upper for each in market.forwards),

@@ -38,11 +38,11 @@ def test_a_simple_participant_never_loads_scipy():
         import sys
         import numpy as np
         from tatonne.modelling.private.private import Private
-        from tatonne.agents.participant import Participant
+        from tatonne.agents.participant import Agent
         from tatonne.protocol import messages as m
         from tatonne.protocol.codec import build, unpack
 
-        participant = Participant(build(Private, unpack(sys.stdin.buffer.read())))
+        participant = Agent(build(Private, unpack(sys.stdin.buffer.read())))
         price = np.array([20.0])
         for asked in (
             m.AskScale(), m.Rebase(10.0, 10.0), m.Quote(price, True), m.DampedQuote(price, 1.0),

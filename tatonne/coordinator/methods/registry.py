@@ -79,7 +79,7 @@ def _parts(
     method: Method, conditions: Collection[Condition], runtime: Support
 ) -> Sequence[Support]:
     defences = (defence for each, defence in DEFENCES.items() if each in conditions)
-    return [*method.parts(conditions), *defences, runtime]
+    return [*defences, *method.parts(conditions), runtime]
 
 
 def _advice(
