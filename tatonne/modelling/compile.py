@@ -25,12 +25,11 @@ from tatonne.modelling.assets import (
     Generator,
     Link,
     OutputPoint,
-    Plant,
     StartUpCost,
 )
 from tatonne.modelling.assets.base import profile_problems
 from tatonne.modelling.assets.demand import DemandTerms, loads
-from tatonne.modelling.assets.units import QUADRATIC
+from tatonne.modelling.assets.units import NO_UNITS
 from tatonne.modelling.builder import Company
 from tatonne.modelling.designs import DESIGNS, Design
 from tatonne.modelling.designs.base import Holdings, Public, Unbuildable, quoted_where_traded
@@ -40,6 +39,7 @@ from tatonne.modelling.private.own import custom_model
 from tatonne.modelling.private.private import Private
 from tatonne.modelling.problems import raise_problems
 from tatonne.modelling.products import PRODUCTS, SideProduct
+from tatonne.modelling.schema.base import positions
 from tatonne.modelling.security import security_of, warn_of_skipped_outages
 from tatonne.modelling.size import system_size
 from tatonne.modelling.states import (
@@ -81,7 +81,7 @@ def compile_parts(
         public = replace(public, products=products)
         if len(event.state.lines_out) and system.rows(s.Contingency):
             warn_of_skipped_outages(system, market.grid, event.state)
-        every_load = [load for each in held for load in each.loads]
+        every_load = [each.loads for each in held]
         states.append(
             replace(event.state, free_flows=design.free_flows(system, public, every_load))
         )
@@ -123,9 +123,9 @@ def _in_stated_units(market: Market) -> Market:
 def _problems(system: System) -> Iterator[str]:
     yield from feeder_problems(system)
     yield from commitment_problems(system)
-    for asset in system.assets():
-        for cause in asset.problems(system.context):
-            yield f"{asset.place}: {cause}"
+    for rows in system.asset_tables():
+        for asset in rows.row_type.to_check(rows, system.context):
+            yield from (f"{asset.place}: {cause}" for cause in asset.problems(system.context))
 
 
 def _warn_of_what_nobody_discloses(system: System) -> None:
@@ -136,11 +136,12 @@ def _warn_of_what_nobody_discloses(system: System) -> None:
                 "%s: %s does not disclose, so nothing checks that %s keeps to its output curve",
                 *(row.place, row.owner, row.unit),
             )
-    shedding = {row.owner: row for row in system.rows(Demand) if row.value_of_lost_load}
+    valued = system.rows(Demand).take(system.rows(Demand).given("value_of_lost_load"))
+    shedding = dict(zip(valued.owner, valued.place, strict=True))
     for owner in sorted(silent & shedding.keys()):
         logging.getLogger("tatonne").warning(
             "%s: %s does not disclose, so results will not show the load that it sheds",
-            *(shedding[owner].place, owner),
+            *(shedding[owner], owner),
         )
 
 
@@ -155,7 +156,7 @@ def _one_state(system: System, design: Design) -> Market:
         periods=horizon.names,
         hours=horizon.hours,
         states=(MarketState("1", 1.0),),
-        links=Links(tuple(row.link for row in links), *ends(system, links)),
+        links=Links(tuple(links.link), *ends(system, links)),
         zones=zones,
         forwards=read_forwards(system, zones) if zones else (),
         attributes={
@@ -178,7 +179,7 @@ def _with_products(system: System, market: Market) -> tuple[Market, list[SidePro
     names = [row.name for row in system.rows(s.Participant)] + [c.name for c in system.custom]
     for kind in PRODUCTS:
         if any(system.rows(table) for table in kind.tables):
-            product = kind(system.tables, system.assets(), system.context)
+            product = kind(system.tables, system.asset_tables(), system.context)
             product.define(market.goods)
             described = {kind.product.name.lower(): product.described} if product.described else {}
             market = replace(market, goods=product.goods, attributes=market.attributes | described)
@@ -190,14 +191,16 @@ def _with_products(system: System, market: Market) -> tuple[Market, list[SidePro
     return market, products
 
 
-def _described(rows: Sequence[s.Row]) -> Attributes:
-    return {getattr(row, row.key[0]): columns for row in rows if (columns := row.described())}
+def _described(rows: s.Table[s.Row]) -> Attributes:
+    pairs = zip(getattr(rows, rows.row_type.key[0]), rows.described(), strict=True)
+    return {name: cells for name, cells in pairs if cells}
 
 
 def _holdings(system: System) -> list[Holdings]:
-    owned: dict[str, dict[type[Asset], list[Any]]] = defaultdict(dict)
-    for asset in system.assets():
-        owned[asset.owner].setdefault(type(asset), []).append(asset)
+    owned: dict[str, dict[type[Asset], s.Table[Any]]] = defaultdict(dict)
+    for rows in system.asset_tables():
+        for owner, own in positions(rows.owner).items():
+            owned[owner][rows.row_type] = rows.take(own)
     return [Holdings(row, owned[row.name], system.context) for row in system.rows(s.Participant)]
 
 
@@ -209,16 +212,16 @@ def _in_state(
     terms = DemandTerms(
         design.least_demand, system.value_of_lost_load, event.factor, event.price_shift
     )
+    of_owner = loads(system.rows(Demand), context, terms)
     held = [
-        replace(each, context=context, loads=loads(each.rows(Demand), context, terms))
+        replace(each, context=context, loads=of_owner.get(each.participant.name, NO_UNITS))
         for each in holdings
     ]
     response = np.zeros((len(market.nodes), len(market.periods)))
     has_load = np.zeros(len(market.nodes), bool)
-    for load in (load for each in held for load in each.loads):
-        has_load[load.node] = True
-        if load.blocks[0, QUADRATIC].any():
-            response[load.node] += load.response
+    for own in (each.loads for each in held if each.rows(Demand)):
+        has_load[own.node] = True
+        np.add.at(response, own.node, own.response)
     grid = market.grid.without(event.state.lines_out)
     regions = design.regions(islands(grid.start, grid.end, len(market.nodes)))
     return Public(market, context.nodes, event.state, terms, response, has_load, regions), held
@@ -261,13 +264,13 @@ def _companies(
 def _units(own: Holdings, nodes: Sequence[str]) -> Attributes:
     """Each unit's node, carrier and own columns, for the disclosure."""
     described: Attributes = {}
-    for row in (row for rows in own.assets.values() for row in rows):
-        if isinstance(row, Plant | Demand):
-            sites = {row.name: row.node} if isinstance(row, Demand) else row.sites()
-            for name, node in sites.items():
-                described.setdefault(name, {"node": node} | row.described())
-    for load in own.loads:  # what is left is the shedding of a load
-        described.setdefault(load.name, {"node": nodes[load.node], "carrier": "lost load"})
+    for kind, rows in own.assets.items():
+        cells = rows.described()
+        for k, name, node in kind.sites(rows):
+            described.setdefault(name, {"node": node} | cells[k])
+    for name, at in zip(own.loads.name, own.loads.node, strict=True):
+        if name not in described:  # it is the shedding of a load
+            described[name] = {"node": nodes[at], "carrier": "lost load"}
     return described
 
 
@@ -286,17 +289,14 @@ def _custom(system: System, public: Public, custom: s.CustomSettings) -> Company
 def commitment_problems(system: System) -> Iterator[str]:
     """The faults in `commitment` and `start_up_costs`, each as "place: cause"."""
     terms = {row.unit: row for row in system.rows(Commitment)}
-    owners = {row.unit: row.owner for row in system.rows(Generator)} if terms else {}
-    with_feeders = {row.owner for row in system.rows(Feeder)}
+    owners = dict(zip(system.rows(Generator).unit, system.rows(Generator).owner, strict=True))
+    with_feeders = set(system.rows(Feeder).owner)
     for unit, row in terms.items():
         if unit not in owners:
             yield f"{row.place}: unknown generator {unit!r}{suggestion(unit, owners)}"
         elif owners[unit] in with_feeders:
             yield f"{row.place}: {owners[unit]} has feeders, and so cannot commit units"
-        for name in row.profiles:
-            yield from (
-                f"{row.place}: {x}" for x in profile_problems(row, name, system.context.horizon)
-            )
+        yield from (f"{row.place}: {x}" for x in profile_problems(row, system.context.horizon))
     warmer = {unit: row.start_up_cost for unit, row in terms.items()}
     for start in sorted(system.rows(StartUpCost), key=lambda row: row.hours_off):
         if start.unit not in terms:

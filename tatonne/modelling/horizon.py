@@ -1,11 +1,11 @@
 """A system's periods as arrays, and the values that its columns take in them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from tatonne.modelling.schema import Period, Row
+from tatonne.modelling.schema import Period, Row, Table
 from tatonne.numerics.arrays import Bools, Floats
 
 _ROUNDING = 1e-14  # relative: limits that should be equal may differ by this after their profiles
@@ -29,16 +29,12 @@ class Horizon:
     profiles: Mapping[str, Floats]
 
     @classmethod
-    def of(cls, periods: Sequence[Period], profiles: Mapping[str, Floats]) -> "Horizon":
+    def of(cls, periods: Table[Period], profiles: Mapping[str, Floats]) -> "Horizon":
         """The horizon of these periods. If there are none, it has one period of one hour."""
-        periods = periods or [Period.trusted(period="1")]
-        columns = [(p.hours, p.storage_hours, p.energy_hours, p.counted) for p in periods]
-        table = np.array(columns, float).T
-        hours, storage_hours, energy_hours, counted = np.where(
-            np.isnan(table), table[0], table
-        ).copy()
-        names = tuple(row.period for row in periods)
-        return cls(names, hours, storage_hours, energy_hours, counted, profiles)
+        periods = periods or Table(Period, [""], period="1")
+        hours, others = periods.hours, (periods.storage_hours, periods.energy_hours)
+        stored, summed = (np.where(np.isnan(each), hours, each) for each in others)
+        return cls(tuple(periods.period), hours, stored, summed, 1.0 * periods.counted, profiles)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -49,10 +45,13 @@ class Horizon:
 
     def series(self, row: Row, column: str) -> Floats:
         """A column's value in each period. An empty cell is 0."""
-        value = getattr(row, column) or 0.0
-        if not (value and column in row.profiles):
+        return self.times(getattr(row, column) or 0.0, row.profiles.get(column))
+
+    def times(self, value: float, profile: str | None) -> Floats:
+        """A value times a profile, if there is one. 0 times infinity is 0."""
+        if not (value and profile):
             return np.full(len(self), value, float)
-        factors = self.profiles[row.profiles[column]]
+        factors = self.profiles[profile]
         return np.multiply(value, factors, out=np.zeros(len(self)), where=factors != 0)
 
     def limits(self, row: Row, least: str, most: str) -> tuple[Floats, Floats]:

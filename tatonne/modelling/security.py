@@ -23,7 +23,7 @@ def security_of(system: System, grid: Grid) -> Security | None:
     """The rules of security, or None if only the lines' own limits apply. Raises an InputError for
     unknown names and for contingencies that cannot be studied."""
     interfaces, listed = system.rows(s.Interface), system.rows(s.Contingency)
-    members = system.rows(s.InterfaceLine)
+    members, lines = system.rows(s.InterfaceLine), system.rows(s.Line)
     if not (interfaces or members or listed or system.n_minus_1 or system.overload_cost):
         return None
     number = {name: k for k, name in enumerate(grid.names)}
@@ -31,7 +31,7 @@ def security_of(system: System, grid: Grid) -> Security | None:
     raise_problems(list(_problems(system, number, can_be_lost.tolist())))
 
     outage = can_be_lost & system.n_minus_1
-    emergency = np.array([row.emergency_capacity for row in system.rows(s.Line)], float)
+    emergency = lines.emergency_capacity.copy()
     for row in listed:
         outage[number[row.line]] = row.outage
         emergency[number[row.line]] = row.emergency_capacity or emergency[number[row.line]]
@@ -39,25 +39,23 @@ def security_of(system: System, grid: Grid) -> Security | None:
         logging.getLogger("tatonne").warning(
             "%s: has no line whose loss splits nothing", system.source
         )
-    lines, rated = system.rows(s.Line), ~np.isnan(emergency)
-    lower = np.where(rated, -emergency, [max(-row.capacity, row.min_flow) for row in lines])
-    upper = np.where(rated, emergency, [min(row.capacity, row.max_flow) for row in lines])
+    rated = ~np.isnan(emergency)
+    lower = np.where(rated, -emergency, np.maximum(-lines.capacity, lines.min_flow))
+    upper = np.where(rated, emergency, np.minimum(lines.capacity, lines.max_flow))
 
-    names = tuple(row.interface for row in interfaces)
-    entries = [(names.index(row.interface), number[row.line], row.weight) for row in members]
-    of_interface, of_line, weight = np.array(entries, float).reshape(-1, 3).T
+    names = tuple(interfaces.interface)
+    of_interface = np.array([names.index(name) for name in members.interface], np.intp)
+    of_line = np.array([number[name] for name in members.line], np.intp)
     return Security(
         interfaces=names,
-        weights=Matrix(
-            (len(names), len(lines)), of_interface.astype(np.intp), of_line.astype(np.intp), weight
-        ),
-        interface_lower=np.array([row.min_flow for row in interfaces], float),
-        interface_upper=np.array([row.max_flow for row in interfaces], float),
+        weights=Matrix((len(names), len(lines)), of_interface, of_line, members.weight),
+        interface_lower=interfaces.min_flow,
+        interface_upper=interfaces.max_flow,
         outages=np.repeat(np.arange(len(lines)), outage * _circuits(system)),
         emergency_lower=np.where(lower < upper, lower, -inf),  # a fixed flow is not a rating
         emergency_upper=np.where(lower < upper, upper, inf),
         overload_cost=system.overload_cost,
-        dc_lines=np.flatnonzero([row.dc for row in lines]),
+        dc_lines=np.flatnonzero(lines.dc),
     )
 
 
@@ -77,7 +75,7 @@ def warn_of_skipped_outages(system: System, grid: Grid, state: MarketState) -> N
 
 
 def _circuits(system: System) -> Ints:
-    return np.array([row.parallel_circuits for row in system.rows(s.Line)], np.intp)
+    return system.rows(s.Line).parallel_circuits.astype(np.intp)
 
 
 def _problems(system: System, number: dict[str, int], can_be_lost: list[bool]) -> Iterator[str]:
@@ -93,13 +91,10 @@ def _problems(system: System, number: dict[str, int], can_be_lost: list[bool]) -
         if row.line not in number:
             yield f"{row.place}: unknown line {row.line!r}{suggestion(row.line, number)}"
         elif isinstance(row, s.Contingency) and row.outage and not can_be_lost[number[row.line]]:
-            is_dc = system.rows(s.Line)[number[row.line]].dc
+            is_dc = system.rows(s.Line).dc[number[row.line]]
             cause = "is a DC line, whose flow no law passes on" if is_dc else "would split the grid"
             yield f"{row.place}: the lost line {row.line} {cause}"
-    names, used = (
-        [row.interface for row in system.rows(s.Interface)],
-        {r.interface for r in members},
-    )
+    names, used = list(system.rows(s.Interface).interface), set(members.interface)
     for member in members:
         if member.interface not in names:
             hint = suggestion(member.interface, names)

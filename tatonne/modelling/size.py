@@ -3,6 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from tatonne import memory
 from tatonne.modelling import schema as s
 from tatonne.modelling.assets import Commitment, Feeder, FeederBus, Generator, Link
@@ -68,24 +70,20 @@ def system_size(system: System, design: Design) -> Size:
     firms = system.rows(s.Participant)
     parts = [(firm.name, *design.size(system, firm)) for firm in firms]
     shippers = sum(count > 0 for _, count, _ in parts)
-    parts += [(asset.owner, *asset.size(periods)) for asset in system.assets()]
-    buses = Counter(row.feeder for row in system.rows(FeederBus))
-    parts += [
-        (row.owner, row.size(periods)[0] * buses[row.feeder], True) for row in system.rows(Feeder)
-    ]
-    committable = {row.unit for row in system.rows(Commitment)}
-    parts += [
-        (r.owner, _COMMITTABLE, True) for r in system.rows(Generator) if r.unit in committable
-    ]
+    for rows in system.asset_tables():
+        sizes = (np.full(len(rows), each).tolist() for each in rows.row_type.sizes(rows, periods))
+        parts += zip(rows.owner, *sizes, strict=True)
+    buses, generators = Counter(system.rows(FeederBus).feeder), system.rows(Generator)
+    parts += [(row.owner, row.size[0] * buses[row.feeder], True) for row in system.rows(Feeder)]
+    committing = generators.owner[system.context.have_parts(generators.unit, Commitment)]
+    parts += [(owner, _COMMITTABLE, True) for owner in committing]
     owned: Counter[str] = Counter()
     for owner, count, _ in parts:
         owned[owner] += count
     coupled = sum(owned[name] for name in {owner for owner, _, linked in parts if linked})
     separable = owned.total() - coupled
     coupled += _CUSTOM_NODE * sum(len(each.nodes) for each in system.custom)
-    network, times = (
-        sum(len(system.rows(kind)) for kind in (s.Node, s.Line, Link)),
-        periods * states,
-    )
+    network = sum(len(system.rows(kind)) for kind in (s.Node, s.Line, Link))
+    times = periods * states
     counts = (network * times, separable * times, coupled * times)
     return Size(len(firms) + len(system.custom), states, *counts, shippers)

@@ -1,7 +1,6 @@
 """Uncertainty: what each state changes, the companies over all states, hubs and forward sales."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -19,6 +18,7 @@ from tatonne.modelling.private.program import Program
 from tatonne.modelling.private.roles import Shipping
 from tatonne.modelling.private.stacking import stacked
 from tatonne.modelling.problems import raise_problems
+from tatonne.modelling.schema.base import positions
 from tatonne.modelling.system import System
 from tatonne.numerics.arrays import Floats
 
@@ -39,7 +39,7 @@ def read_events(system: System, market: Market) -> list[Event]:
     """One for each state. Raises an InputError for outages of unknown things."""
     lines = {name: k for k, name in enumerate(market.grid.names)}
     branches, nodes = dict.fromkeys([*lines, *market.links.names]), system.context.nodes
-    units, problems = dict.fromkeys(row.unit for row in system.rows(Generator)), []
+    units, problems = dict.fromkeys(system.rows(Generator).unit), []
     for row in system.rows(s.Outage):
         known = branches if row.line else units
         if (name := row.line or row.unit or "") not in known:
@@ -47,21 +47,16 @@ def read_events(system: System, market: Market) -> list[Event]:
             problems.append(f"{row.place}: unknown {what} {name!r}{suggestion(name, known)}")
     raise_problems(problems)
 
-    shifts: dict[str, list[s.Shift]] = defaultdict(list)
-    outages: dict[str, list[s.Outage]] = defaultdict(list)
-    for shift in system.rows(s.Shift):
-        shifts[shift.state].append(shift)
-    for row in system.rows(s.Outage):
-        outages[row.state].append(row)
-
+    shifts, outages = system.rows(s.Shift), system.rows(s.Outage)
+    shifts_in, outages_in = positions(shifts.state), positions(outages.state)
     events, chances = [], {row.state: row.probability for row in system.rows(s.State)}
     for name, probability in (chances or {"1": 1.0}).items():
         factor, price_shift = np.ones(len(nodes)), np.zeros(len(nodes))
-        for shift in shifts[name]:
+        for shift in (shifts[k] for k in shifts_in.get(name, ())):
             where = nodes[shift.node] if shift.node else slice(None)
             factor[where] *= shift.factor
             price_shift[where] += shift.price_shift
-        out = outages[name]
+        out = [outages[k] for k in outages_in.get(name, ())]
         lines_out = np.array([lines[row.line] for row in out if row.line in lines], np.intp)
         links_out = tuple(row.line for row in out if row.line and row.line not in lines)
         state = MarketState(name, probability, lines_out, links_out)

@@ -3,16 +3,16 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tatonne.errors import InputError, file_errors
 from tatonne.modelling import schema as s
-from tatonne.modelling.assets import ASSETS, Generator, Plant
+from tatonne.modelling.assets import Generator, Plant
 from tatonne.modelling.private.own import unwritable
 from tatonne.modelling.schema.base import PROFILE, varying
 from tatonne.modelling.system import SETTINGS_FILE, TABLES, System
@@ -28,23 +28,14 @@ def tables_of(system: System) -> dict[str, Any]:
     system = _upgraded(system)
     parts: dict[str, Any] = {"kind": system.kind, "format_version": s.FORMAT_VERSION}
     parts["name"] = system.name
-    if not system.voltage_law:
-        parts["voltage_law"] = False
-    if system.value_of_lost_load:
-        parts["value_of_lost_load"] = system.value_of_lost_load
-    if system.n_minus_1:
-        parts["n_minus_1"] = True
-    if system.overload_cost:
-        parts["overload_cost"] = system.overload_cost
-    if system.power_unit:
-        parts["power_unit"] = system.power_unit
-    if system.currency:
-        parts["currency"] = system.currency
+    parts |= {} if system.voltage_law else {"voltage_law": False}
+    stated = ("value_of_lost_load", "n_minus_1", "overload_cost", "power_unit", "currency")
+    parts |= {key: value for key in stated if (value := getattr(system, key))}
     if system.custom:
         parts["custom"] = [_custom(each, system.folder) for each in system.custom]
     for name, kind in TABLES.items():
         if rows := system.rows(kind):
-            parts[name] = _frame(kind, rows)
+            parts[name] = _frame(rows)
     if system.profiles:
         parts["profiles"] = _profiles(system)
     return parts
@@ -80,21 +71,21 @@ def write_new(files: dict[str, bytes], folder: Path) -> list[str]:
     return sorted(files)
 
 
-def _frame(kind: type[s.Row], rows: Sequence[s.Row]) -> pd.DataFrame:
+def _frame(rows: s.Table[s.Row]) -> pd.DataFrame:
     """The rows as a frame. A `rare` column, or one that is empty by default, appears only if a row
     sets it."""
     columns: dict[str, Any] = {}
-    types = s.columns_of(kind)
-    for name, field in s.fields_of(kind).items():
-        values = [getattr(row, name) for row in rows]
+    types = s.columns_of(rows.row_type)
+    for name, field in s.fields_of(rows.row_type).items():
+        values = getattr(rows, name)
         optional = field.json_schema_extra["rare"] or field.default is None
-        if not optional or any(value != field.default for value in values):
-            columns[name] = pd.Series(values, dtype=float if types[name] is float else None)
-    for name in varying(kind):
-        if any(name in row.profiles for row in rows):
-            columns[name + PROFILE] = [row.profiles.get(name) for row in rows]
-    for name in dict.fromkeys(name for row in rows for name in row.extra):
-        values = [row.extra.get(name) for row in rows]
+        if not optional or (rows.given(name) & (values != field.default)).any():
+            columns[name] = values.astype(float) if types[name] is float else values.tolist()
+    for name in varying(rows.row_type):
+        if rows.varies(name).any():
+            columns[name + PROFILE] = [each.get(name) for each in rows.profiles]
+    for name in dict.fromkeys(name for own in rows.extra for name in own):
+        values = [own.get(name) for own in rows.extra]
         cells = [str(value) for value in values if value is not None]
         columns[accepted_label(name, cells, types, columns)] = values
     return pd.DataFrame(columns)
@@ -112,19 +103,24 @@ def _profiles(system: System) -> pd.DataFrame:
 def _upgraded(system: System) -> System:
     """The same market without what format versions 1 and 2 allowed: two units of one name, and an
     availability above 1."""
-    rows, seen, profiles = [], Counter[str](), dict(system.profiles)
-    for row in system.assets():
-        changes: dict[str, Any] = {}
-        if isinstance(row, Generator) and row.profile and (peak := profiles[row.profile].max()) > 1:
-            changes = {"profile": f"{row.profile} / {peak:g}", "max_output": row.max_output * peak}
-            profiles[changes["profile"]] = profiles[row.profile] / peak
-        rows.append(row.model_copy(update=changes) if changes else row)
-    for k, row in reversed(list(enumerate(rows))):  # a case's units come last, and keep their names
-        if isinstance(row, Plant):
-            seen[row.unit] += 1
-            if seen[row.unit] > 1:
-                rows[k] = row.model_copy(update={"unit": f"{row.unit} ({seen[row.unit]})"})
-    return replace(system.with_rows(rows, *ASSETS), profiles=profiles)
+    generators, profiles = system.rows(Generator), dict(system.profiles)
+    shares, capacity = generators.profile.copy(), generators.max_output.copy()
+    for k in np.flatnonzero(shares):
+        if (peak := profiles[shares[k]].max()) > 1:
+            profiles[name := f"{shares[k]} / {peak:g}"] = profiles[shares[k]] / peak
+            shares[k], capacity[k] = name, capacity[k] * peak
+    system = system.with_rows(
+        [generators.with_columns(profile=shares, max_output=capacity)], Generator
+    )
+    tables, seen = dict(system.tables), Counter[str]()
+    for rows in reversed(system.asset_tables()):  # a case's units come last, and keep their names
+        if issubclass(rows.row_type, Plant):
+            names = rows.unit.copy()
+            for k, name in reversed(list(enumerate(names))):
+                seen[name] += 1
+                names[k] = f"{name} ({seen[name]})" if seen[name] > 1 else name
+            tables[rows.row_type.table] = rows.with_columns(unit=names)
+    return replace(system, tables=tables, profiles=profiles)
 
 
 def _custom(custom: s.CustomSettings, folder: Path) -> dict[str, Any]:

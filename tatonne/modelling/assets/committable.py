@@ -29,7 +29,8 @@ from tatonne.modelling.assets.units import (
     QUADRATIC,
     UPPER,
     Injection,
-    Unit,
+    Ramps,
+    Units,
     add_blocks,
     ramp_hours,
 )
@@ -45,22 +46,24 @@ class Unrunnable(Exception):
 
 class CommittableUnit:
     """The variables and constraints of one committable generator. The constructor adds them to the
-    builder. `colder` has the unit's rows of `start_up_costs`."""
+    builder. `energy` has its least and most output over all periods, and `colder` its rows of
+    `start_up_costs`."""
 
     def __init__(
         self,
         builder: Builder,
-        unit: Unit,
+        unit: Units,
+        ramps: Ramps,
+        energy: tuple[float, float],
         terms: Commitment,
         colder: Sequence[StartUpCost],
         is_available: Bools,
         horizon: Horizon,
     ) -> None:
         self._builder, self._unit, self._terms, self._horizon = builder, unit, terms, horizon
-        hours, blocks = horizon.hours, unit.blocks * np.ones(len(horizon))
-        assert unit.ramps
-        self._before = unit.ramps.initial if terms.initially_on else 0.0
-        self._rise, self._fall = np.array([unit.ramps.up, unit.ramps.down]) * ramp_hours(hours)
+        hours, blocks, name = horizon.hours, unit.blocks, unit.name[0]
+        self._before = ramps.initial if terms.initially_on else 0.0
+        self._rise, self._fall = np.array([ramps.up, ramps.down]) * ramp_hours(hours)
         self._begin = np.cumsum(hours) - hours
         floor, width = blocks[:, LOWER], blocks[:, UPPER] - blocks[:, LOWER]
         self._least, self._most = floor.sum(axis=0), blocks[:, UPPER].sum(axis=0)
@@ -79,23 +82,23 @@ class CommittableUnit:
 
         numbers = [0 * width, width, linear + 2 * quadratic * floor, quadratic]
         self._pieces = add_blocks(builder, numbers, horizon)
-        builder.integer_unit(unit.name, self._on, self._step, self._pieces)
+        builder.integer_unit(name, self._on, self._step, self._pieces)
         self._limit_output(width)
         self._variable = np.vstack([self._on, self._pieces])
         self._energy = np.vstack([self._least * hours / self._step, np.ones(width.shape)])
         builder.add(
-            "output", builder.reports("output", [unit.name]), self._variable, self._energy / hours
+            "output", builder.reports("output", [name]), self._variable, self._energy / hours
         )
-        if unit.energy != (-inf, inf):
+        if energy != (-inf, inf):
             weights = self._energy * horizon.energy_hours / hours
-            builder.add("equality", builder.in_range(*unit.energy), self._variable, weights)
-        builder.reserve_holders[unit.name] = self._hold
+            builder.add("equality", builder.in_range(*energy), self._variable, weights)
+        builder.reserve_holders[name] = self._hold
 
     @property
     def injection(self) -> Injection:
         """What it puts into its node."""
         return Injection(
-            np.full(len(self._variable), self._unit.node), self._variable, self._energy
+            np.full(len(self._variable), self._unit.node[0]), self._variable, self._energy
         )
 
     def _add_status(self, running: Floats, full_start: Floats, is_available: Bools) -> None:

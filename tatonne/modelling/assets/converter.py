@@ -1,18 +1,27 @@
 """Units that take from one node and give to others: DC lines, heat pumps, routes of trade."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from math import inf
 from typing import Self
 
 import numpy as np
-from pydantic import model_validator
 
-from tatonne.modelling.assets.base import Context, Plant, Ramped, block
+from tatonne.modelling.assets.base import Context, Plant, Ramped, whole_blocks
 from tatonne.modelling.assets.generator import Costed, bends, curve_problem, slopes
-from tatonne.modelling.assets.units import Injection, Unit, add_units
+from tatonne.modelling.assets.units import Injection, Units, add_units, limit_ramps
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import Horizon
-from tatonne.modelling.schema.base import Between, Divisor, Finite, Limit, Name, Row, column, secret
+from tatonne.modelling.schema.base import (
+    Between,
+    Divisor,
+    Finite,
+    Limit,
+    Name,
+    Row,
+    Table,
+    column,
+    secret,
+)
 from tatonne.numerics.arrays import Floats, Ints
 
 _DELAY = (
@@ -60,7 +69,7 @@ class Converter(Ramped, Costed):
     input."""
 
     table, key, kinds, since, sector = "converters", ("unit",), ("grid",), 3, "conversion"
-    bounds = (("min_power", "capacity"),)
+    bounds, size, node_column = (("min_power", "capacity"),), (2, True), "from_node"
     from_node: Name = column("The node from which it takes power.")
     to_node: Name = column("The node to which it delivers.")
     capacity: Limit = secret("The maximum power.", inf, "MW", varies=True)
@@ -82,13 +91,6 @@ class Converter(Ramped, Costed):
         rare=True,
     )
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        return self.check_bounds()
-
-    def size(self, periods: int) -> tuple[int, bool]:
-        return 2, True
-
     def problems(self, context: Context) -> Iterator[str]:
         yield from super().problems(context)
         for port in (self, *context.parts_of(self.unit, Port)):
@@ -108,23 +110,29 @@ class Converter(Ramped, Costed):
             curves.append(np.array([(point.power, point.cost) for point in points]).T)
         return np.unique([kink for power, value in curves for kink in bends(power, value)])
 
-    def sites(self) -> dict[str, str]:
+    @classmethod
+    def sites(cls, rows: Table[Self]) -> Iterable[tuple[int, str, str]]:
+        return [(k, *site) for k, row in enumerate(rows) for site in row._sites().items()]
+
+    def _sites(self) -> dict[str, str]:
         if self.by_end:
             return {f"{self.unit} from": self.from_node, f"{self.unit} to": self.to_node}
         return {self.unit: self.from_node}
 
     @classmethod
-    def add(cls, rows: Sequence[Self], builder: Builder, context: Context) -> list[Injection]:
-        return [injection for row in rows for injection in row._add(builder, context)]
+    def add(cls, rows: Table[Self], builder: Builder, context: Context) -> list[Injection]:
+        whole = whole_blocks(rows, context.horizon, "min_power", "capacity")
+        is_curved = ~rows.given("linear_cost") | context.have_parts(rows.unit, OutputPoint)
+        units = cls.units(rows, whole, is_curved, context)
+        own = (units.take(units.span(k)) for k in range(len(rows)))
+        return [each for row in rows for each in row._add(builder, next(own), context)]
 
-    def _add(self, builder: Builder, context: Context) -> list[Injection]:
+    def _add(self, builder: Builder, unit: Units, context: Context) -> list[Injection]:
         horizon, nodes = context.horizon, context.nodes
-        blocks, constant = self.costed(block(self, horizon, "min_power", "capacity"), context)
-        unit = Unit(
-            self.unit, nodes[self.from_node], blocks, "supply", constant, self.ramps(horizon)
-        )
-        power = add_units(builder, [unit], horizon, reported=not self.by_end)[0].variable
-        taken = [_injection(unit.node, power, -horizon.series(self, "intake"))]
+        power = add_units(builder, unit, horizon, reported=not self.by_end).variable
+        if ramps := self.ramps(horizon):
+            limit_ramps(builder, ramps, power, horizon.hours)
+        taken = [Injection(unit.node, power, -horizon.series(self, "intake"))]
         curves, kinks = self._output_curves(context), self.kinks(context)
 
         def outputs(node: str, port: Converter | Port, curve: Floats | None) -> list[Injection]:
@@ -145,7 +153,7 @@ class Converter(Ramped, Costed):
             lost = builder.variables(*[self.fixed_loss * horizon.hours[None]] * 2)
             given.append(_injection(nodes[self.to_node], lost, -1.0))
         if self.by_end:
-            reports = builder.reports("output", list(self.sites()))
+            reports = builder.reports("output", list(self._sites()))
             for report, end in zip(reports, (taken, given), strict=True):
                 for each in end:
                     builder.add("output", report, each.variable, each.rate / horizon.hours)
@@ -165,6 +173,7 @@ class TradeRoute(Plant, Between):
     """What a region can ship to another, or convert into another commodity."""
 
     table, key, kinds, since, sector = "routes", ("unit",), ("regions",), 2, "transport"
+    size, node_column = (2, True), "from_node"
     capacity: Limit = secret("The maximum input.", inf, "MW", ge=0)
     efficiency: Divisor = secret("The output per unit of input.", 1.0, gt=0)
     linear_cost: Finite = secret(
@@ -174,12 +183,9 @@ class TradeRoute(Plant, Between):
         "The coefficient a in the cost b · input + a · input².", 0.0, "$/MW²h", ge=0
     )
 
-    def size(self, periods: int) -> tuple[int, bool]:
-        return 2, True
-
     @classmethod
-    def add(cls, rows: Sequence[Self], builder: Builder, context: Context) -> list[Injection]:
-        return Converter.add([Converter.trusted(**dict(row)) for row in rows], builder, context)
+    def add(cls, rows: Table[Self], builder: Builder, context: Context) -> list[Injection]:
+        return Converter.add(Table(Converter, **rows.cells), builder, context)
 
 
 def _terms(

@@ -1,29 +1,39 @@
-"""Demand at a node: fixed, or on a straight line."""
+"""Demand: fixed, on a linear curve at one node, or responding to several prices."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from math import inf
 from typing import Self
 
 import numpy as np
-from pydantic import model_validator
 
 from tatonne.modelling.assets.base import Asset, Context
-from tatonne.modelling.assets.units import LINEAR, LOWER, QUADRATIC, UPPER, Unit
+from tatonne.modelling.assets.units import (
+    DEMAND,
+    FIXED_DEMAND,
+    LINEAR,
+    QUADRATIC,
+    SUPPLY,
+    UPPER,
+    Units,
+)
 from tatonne.modelling.schema.base import (
     BILATERAL,
     POOLS,
     SMALLEST,
     Divisor,
+    Faults,
     Finite,
     Limit,
     Name,
     Row,
+    Table,
     column,
+    numbered,
+    positions,
     secret,
 )
-from tatonne.numerics.arrays import Floats
+from tatonne.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -93,96 +103,44 @@ class Demand(Asset):
     )
     carrier: Name | None = secret("What the load consumes, as a label in results.", None, rare=True)
 
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        values = (self.quantity, self.anchor_price, self.elasticity, self.intercept, self.slope)
-        given = "".join("-" if value is None else "x" for value in values)
-        if given not in ("x----", "xxx--", "---xx") and not (given == "-----" and self.shunt):
-            raise ValueError(
-                "give quantity alone, intercept with slope, or quantity with anchor_price and "
-                "elasticity"
-            )
-        if self.elasticity and not (self.quantity or 0) > 0:
-            raise ValueError(
-                "the quantity at an anchor must be positive; leave anchor_price and elasticity "
-                "empty for this load"
-            )
-        if self.elasticity and (self.quantity or 0) < SMALLEST:
-            raise ValueError(f"the quantity at an anchor must be at least {SMALLEST:g}")
-        if self.responds and (self.profiles or self.value_of_lost_load):
-            raise ValueError("quantity_profile and value_of_lost_load are for fixed demand")
-        if not self.responds and (self.min_quantity is not None or self.max_quantity < inf):
-            raise ValueError("min_quantity and max_quantity are for demand on a line")
-        if (self.min_quantity or 0.0) > self.max_quantity:
-            raise ValueError("min_quantity is above max_quantity")
-        return self
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        names = ("quantity", "anchor_price", "elasticity", "intercept", "slope")
+        quantity, price, anchored, intercept, slope = map(rows.given, names)
+        has_one_form = (price == anchored) & (intercept == slope) & ~(anchored & ~quantity)
+        has_one_form &= np.where(slope, ~quantity, quantity | (rows.shunt != 0))
+        forms = "quantity alone, intercept with slope, or quantity with anchor_price and elasticity"
+        yield ~has_one_form, f"give {forms}"
+        must, advice = (
+            "the quantity at an anchor must be",
+            "leave anchor_price and elasticity empty",
+        )
+        yield anchored & (rows.quantity <= 0), f"{must} positive; {advice} for this load"
+        yield anchored & (rows.quantity < SMALLEST), f"{must} at least {SMALLEST:g}"
+        on_a_line = responds(rows)
+        as_if_fixed = on_a_line & (rows.varies("quantity") | rows.given("value_of_lost_load"))
+        yield as_if_fixed, "quantity_profile and value_of_lost_load are for fixed demand"
+        is_limited = rows.given("min_quantity") | (rows.max_quantity < inf)
+        yield ~on_a_line & is_limited, "min_quantity and max_quantity are for demand on a line"
+        yield rows.numbers("min_quantity") > rows.max_quantity, "min_quantity is above max_quantity"
 
-    @property
-    def responds(self) -> bool:
-        """Whether it responds to price."""
-        return self.slope is not None or self.elasticity is not None
+    @classmethod
+    def sizes(cls, rows: Table[Self], periods: int) -> tuple[Ints, bool]:
+        return 1 - rows.given("period"), False
 
-    @property
-    def name(self) -> str:
-        """What results call it."""
-        return self.unit or f"load {self.node}"
+    @classmethod
+    def sites(cls, rows: Table[Self]) -> Iterable[tuple[int, str, str]]:
+        pairs = enumerate(zip(rows.unit, rows.node, strict=True))
+        return [(k, unit or f"load {node}", node) for k, (unit, node) in pairs]
 
-    def size(self, periods: int) -> tuple[int, bool]:
-        return int(self.period is None), False
-
-    def as_block(self, context: Context, least: float) -> Floats:
-        """Its limits and utility, as negative output and cost."""
-        if not self.responds:
-            quantity = -(self.quantity or 0.0)
-            if not self.profiles:
-                return np.array([[quantity], [quantity], [0.0], [0.0]])
-            return np.outer([-1.0, -1.0, 0.0, 0.0], context.horizon.series(self, "quantity"))
-        intercept, slope = self.intercept, self.slope
-        if self.quantity and self.anchor_price and self.elasticity:
-            slope = -self.anchor_price / (self.elasticity * self.quantity)
-            intercept = self.anchor_price + slope * self.quantity
-        least = least if self.min_quantity is None else self.min_quantity
-        return np.array([[-self.max_quantity], [-least], [intercept], [(slope or 0.0) / 2]])
+    @classmethod
+    def to_check(cls, rows: Table[Self], context: Context) -> Table[Self]:
+        return rows.take(rows.profiles.astype(bool))
 
 
-def loads(rows: Sequence[Demand], context: Context, terms: DemandTerms) -> list[Unit]:
-    """One owner's loads. Fixed demand with a value of lost load gets a unit that can shed it."""
-    series: dict[tuple[str, str | None], list[Demand]] = defaultdict(list)
-    for row in rows:
-        series[row.node, row.unit].append(row)
-    period = {name: k for k, name in enumerate(context.horizon.names)} if rows else {}
-    return [unit for each in series.values() for unit in _load(each, context, terms, period)]
-
-
-def _load(
-    rows: list[Demand], context: Context, terms: DemandTerms, period: dict[str, int]
-) -> list[Unit]:
-    horizon, first = context.horizon, rows[0]
-    blocks, node = np.zeros((1, 4, len(horizon))), context.nodes[first.node]
-    factors, shunt, lost_value = np.ones(len(horizon)), *np.zeros((2, len(horizon)))
-    for row in rows:
-        when = slice(period[row.period], period[row.period] + 1) if row.period else slice(None)
-        block = row.as_block(context, terms.least)
-        blocks[0, :, when] = block[:, when] if row.profiles else block
-        shunt[when] = row.shunt
-        if row.profile:
-            factors[when] = horizon.factors(row.profile)[when]
-        if not row.responds:
-            lost_value[when] = row.value_of_lost_load or terms.value_of_lost_load or 0.0
-
-    is_valued = all(row.responds or row.quantity is None for row in rows)
-    load = Unit(first.name, node, blocks, "demand" if is_valued else "fixed demand")
-    if any(row.profile for row in rows):
-        load = load.scaled(factors)
-    if terms.price_shift[node] or terms.factor[node] != 1:
-        load.blocks[:, LINEAR] += terms.price_shift[node] * (load.blocks[:, QUADRATIC] > 0)
-        load = load.scaled(np.full(len(horizon), terms.factor[node]))
-
-    shedding = []
-    if lost_value.any() and (most := (lost_value > 0) * -load.blocks[0, UPPER].clip(max=0)).any():
-        block = np.array([0 * most, most, lost_value, 0 * most])
-        shedding.append(Unit(unserved(first.name), node, block[None]))
-    return [_with_shunt(load, shunt) if shunt.any() else load, *shedding]
+def responds(rows: Table[Demand]) -> Bools:
+    """Which rows respond to price."""
+    return rows.given("slope") | rows.given("elasticity")
 
 
 def unserved(load: str) -> str:
@@ -190,15 +148,89 @@ def unserved(load: str) -> str:
     return f"{load} unserved"
 
 
-def _with_shunt(load: Unit, shunt: Floats) -> Unit:
-    """The load with a constant shunt load added. If it responds to price, that takes a second
-    block."""
-    taken = np.zeros(load.blocks.shape)
-    taken[0, [LOWER, UPPER]] = -shunt
-    on_a_line = load.blocks[0, QUADRATIC].any()
-    return replace(
-        load, blocks=np.vstack([load.blocks, taken]) if on_a_line else load.blocks + taken
-    )
+def loads(rows: Table[Demand], context: Context, terms: DemandTerms) -> dict[str, Units]:
+    """Each owner's loads. The rows with the same owner, node and unit make one load.
+
+    A shunt beside demand that responds to price takes a second block. Fixed demand with a value of
+    lost load is followed by a unit that can shed it.
+    """
+    if not rows:
+        return {}
+    of_row = numbered(zip(rows.owner, rows.node, rows.unit, strict=True))[1]
+    first = np.unique(of_row, return_index=True)[1]
+    node = context.numbers_of(rows.node[first])
+    blocks, shunt, lost_value = _by_period(rows, of_row, context, terms)
+
+    shift, factor = terms.price_shift[node, None], terms.factor[node, None]
+    if (moved := ((shift != 0) | (factor != 1))[:, 0]).any():
+        blocks[moved, LINEAR] += shift[moved] * (blocks[moved, QUADRATIC] > 0)
+        blocks = _scaled(blocks, factor)
+
+    most = (lost_value > 0) * -blocks[:, UPPER].clip(max=0)
+    shed = np.flatnonzero(most.any(axis=1))
+    shedding = np.stack([0 * most[shed], most[shed], lost_value[shed], 0 * most[shed]], axis=1)
+    taken, has_shunt = np.zeros(blocks.shape), shunt.any(axis=1)
+    taken[:, :LINEAR] = -shunt[:, None]
+    is_apart = has_shunt & blocks[:, QUADRATIC].any(axis=1)
+    blocks[has_shunt & ~is_apart] += taken[has_shunt & ~is_apart]
+
+    # Load k is unit 2k, and its shedding is unit 2k + 1.
+    load = np.concatenate([np.arange(len(first)), np.flatnonzero(is_apart), shed])
+    sheds = np.arange(len(load)) >= len(load) - len(shed)
+    name = np.array([name for _, name, _ in Demand.sites(rows.take(first))], object)[load]
+    name[sheds] = list(map(unserved, name[sheds]))
+    is_fixed = np.bincount(of_row, rows.given("quantity") & ~responds(rows)) > 0
+    role = np.where(sheds, SUPPLY, np.where(is_fixed[load], FIXED_DEMAND, DEMAND))
+    blocks = np.concatenate([blocks, taken[is_apart], shedding])
+    units = Units(2 * load + sheds, name, node[load], blocks, np.zeros(len(load)), role)
+    order = np.argsort(units.number, kind="stable")
+    owned = positions(rows.owner[first][load][order])
+    return {owner: units.take(order[own]) for owner, own in owned.items()}
+
+
+def _by_period(
+    rows: Table[Demand], of_row: Ints, context: Context, terms: DemandTerms
+) -> tuple[Floats, Floats, Floats]:
+    """Each load's block, shunt and value of lost load. `of_row` has the load of each row."""
+    horizon, on_a_line = context.horizon, responds(rows)
+    # Each row fills one cell of a load by period, or without a period all of that load's.
+    number = {name: k for k, name in enumerate(horizon.names)} | {None: 0}
+    counts = np.where(rows.given("period"), 1, len(horizon))
+    row, starts = np.arange(len(rows)).repeat(counts), counts.cumsum() - counts
+    period = np.arange(len(row)) + ([number[name] for name in rows.period] - starts)[row]
+    load, shape = of_row[row], (of_row.max() + 1, len(horizon))
+
+    blocks, factors = np.zeros((shape[0], 4, shape[1])), np.ones(shape)
+    blocks[load, :, period] = _steady_blocks(rows, terms.least)[row]
+    for k in np.flatnonzero(rows.given("profile") | rows.profiles.astype(bool)):
+        when = period[starts[k] : starts[k] + counts[k]]
+        if profile := rows.profiles[k].get("quantity"):
+            quantity = horizon.times(rows.quantity[k], profile)[when]
+            blocks[of_row[k], :, when] = np.outer(quantity, [-1.0, -1.0, 0.0, 0.0])
+        factors[of_row[k], when] = horizon.factors(rows.profile[k])[when]
+    shunt, lost_value = np.zeros((2, *shape))
+    shunt[load, period] = rows.shunt[row]
+    stated = np.nan_to_num(rows.value_of_lost_load, nan=terms.value_of_lost_load or 0.0)
+    lost_value[load, period] = np.where(on_a_line, 0.0, stated)[row]
+    return _scaled(blocks, factors), shunt, lost_value
+
+
+def _steady_blocks(rows: Table[Demand], least: float) -> Floats:
+    """Each row's limits and utility, as negative output and cost, before any profile."""
+    quantity, is_anchored = rows.numbers("quantity"), rows.given("elasticity")
+    slope = np.where(is_anchored, -rows.anchor_price / (rows.elasticity * quantity), rows.slope)
+    intercept = np.where(is_anchored, rows.anchor_price + slope * quantity, rows.intercept)
+    lowest = np.where(rows.given("min_quantity"), rows.min_quantity, least)
+    on_a_line = np.array([-rows.max_quantity, -lowest, intercept, slope / 2])
+    fixed = np.array([-quantity, -quantity, *np.zeros((2, len(rows)))])
+    return np.where(responds(rows), on_a_line, fixed).T
+
+
+def _scaled(blocks: Floats, factors: Floats) -> Floats:
+    """Loads whose quantity at every price is multiplied by a factor, by load and period."""
+    size = np.where(factors > 0, factors, 1.0).clip(np.finfo(float).tiny)  # 1 / size is finite
+    scaled = blocks * np.stack([size, size, np.ones(size.shape), 1 / size], axis=1)
+    return np.where(factors[:, None] > 0, scaled, 0.0)
 
 
 class Curve(Asset):

@@ -3,10 +3,19 @@
 from math import inf
 from typing import Self
 
-from pydantic import model_validator
-
 from tatonne.modelling.assets.base import Asset
-from tatonne.modelling.schema.base import Divisor, Finite, Limit, Name, Row, column, secret
+from tatonne.modelling.schema.base import (
+    Divisor,
+    Faults,
+    Finite,
+    Limit,
+    Name,
+    Row,
+    Table,
+    column,
+    none_between,
+    secret,
+)
 
 _UNKNOWNS = 2  # for the estimate of memory: a bus counts as this many coupled variables
 
@@ -58,14 +67,7 @@ class Feeder(Asset):
     reactive_quadratic_cost: Finite | None = secret(
         "The quadratic coefficient of that cost, with the same default.", None, ge=0, rare=True
     )
-    bounds = (("min_reactive", "max_reactive"),)
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        return self.check_bounds()
-
-    def size(self, periods: int) -> tuple[int, bool]:
-        return _UNKNOWNS, True
+    bounds, size = (("min_reactive", "max_reactive"),), (_UNKNOWNS, True)
 
 
 class FeederBus(Row):
@@ -130,8 +132,7 @@ class FeederUnit(Row):
         "The quadratic coefficient of that cost.", 0.0, ge=0, rare=True
     )
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not (self.min_reactive <= self.max_reactive > -inf and self.min_reactive < inf):
-            raise ValueError("no value lies between min_reactive and max_reactive")
-        return self
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        empty = none_between(rows.min_reactive, rows.max_reactive)
+        yield empty, "no value lies between min_reactive and max_reactive"

@@ -1,35 +1,41 @@
 """Generators, with polynomial or piecewise-linear costs."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from math import inf, isinf
 from typing import Self
 
 import numpy as np
-from pydantic import model_validator
 
 from tatonne.errors import InputError
-from tatonne.modelling.assets.base import Context, Plant, Ramped, block
-from tatonne.modelling.assets.committable import (
-    Commitment,
-    CommittableUnit,
-    StartUpCost,
-    Unrunnable,
-)
+from tatonne.modelling.assets.base import Context, Plant, Ramped, whole_blocks
+from tatonne.modelling.assets.commitment import Commitment, StartUpCost
+from tatonne.modelling.assets.committable import CommittableUnit, Unrunnable
 from tatonne.modelling.assets.units import (
     LINEAR,
     LOWER,
     QUADRATIC,
+    SUPPLY,
     UPPER,
     Injection,
     Ramps,
-    Unit,
+    Units,
     add_units,
+    limit_ramps,
 )
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import meeting
-from tatonne.modelling.schema.base import Divisor, Finite, Limit, Name, Row, column, secret
-from tatonne.numerics.arrays import Floats
+from tatonne.modelling.schema.base import (
+    Divisor,
+    Faults,
+    Finite,
+    Limit,
+    Name,
+    Row,
+    Table,
+    column,
+    secret,
+)
+from tatonne.numerics.arrays import Bools, Floats, Ints
 
 _ROUNDING = 1e-4  # slopes of published piecewise costs fall by up to this share, from rounding
 _NOISE = 1e-12  # of a curve's steepest slope: a smaller change of slope is floating-point error
@@ -79,6 +85,22 @@ class Costed(Plant):
         """The powers, in rising order, at which one of its blocks ends and the next begins."""
         return np.array([point.power for point in self.curve(context)[1:-1]])
 
+    @classmethod
+    def units(cls, rows: Table[Self], whole: Floats, is_curved: Bools, context: Context) -> Units:
+        """The rows as units, given a block for each. The curved ones are split at their kinks."""
+        counts, constant, blocks = np.ones(len(rows), np.intp), rows.fixed_cost.copy(), whole
+        if is_curved.any():
+            split = list(whole[:, None])
+            for k, row in zip(np.flatnonzero(is_curved), rows.take(is_curved), strict=True):
+                split[k], constant[k] = row.costed(whole[k], context)
+                counts[k] = len(split[k])
+            blocks = np.concatenate(split)
+        number, constants = np.arange(len(rows)).repeat(counts), np.zeros(len(blocks))
+        constants[counts.cumsum() - counts] = constant
+        node = context.numbers_of(getattr(rows, cls.node_column))
+        role = np.full(len(number), SUPPLY)
+        return Units(number, rows.unit[number], node[number], blocks, constants, role)
+
     def costed(self, whole: Floats, context: Context) -> tuple[Floats, float]:
         """Split the block `whole` at the kinks. Returns the blocks and the constant cost."""
         points, kinks = self.curve(context), self.kinks(context)
@@ -113,15 +135,22 @@ class Generator(Ramped, Costed):
         "The maximum energy produced over all periods.", inf, "MWh", rare=True
     )
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min_output == inf or self.max_output == -inf:
-            raise ValueError("no output lies between min_output and max_output")
-        return self.check_bounds()
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        empty = (rows.min_output == inf) | (rows.max_output == -inf)
+        yield empty, "no output lies between min_output and max_output"
+        yield from super().faults(rows)
 
-    def size(self, periods: int) -> tuple[int, bool]:
-        ramped = periods > 1 and min(self.ramp_up, self.ramp_down) < inf
-        return 1 + 2 * ramped, ramped or (self.min_energy, self.max_energy) != (-inf, inf)
+    @classmethod
+    def sizes(cls, rows: Table[Self], periods: int) -> tuple[Ints, Bools]:
+        ramped = _is_ramped(rows) & (periods > 1)
+        return 1 + 2 * ramped, ramped | _has_budget(rows)
+
+    @classmethod
+    def to_check(cls, rows: Table[Self], context: Context) -> Table[Self]:
+        varies = rows.given("profile") | rows.profiles.astype(bool)
+        is_curved = ~rows.given("linear_cost")
+        return rows.take(varies | is_curved | context.have_parts(rows.unit, Commitment))
 
     def problems(self, context: Context) -> Iterator[str]:
         yield from super().problems(context)
@@ -133,48 +162,80 @@ class Generator(Ramped, Costed):
             yield f"has an initial_power, but is not initially_on at {terms.place}"
 
     @classmethod
-    def add(cls, rows: Sequence[Self], builder: Builder, context: Context) -> list[Injection]:
-        committable = [row for row in rows if row.commitment(context)]
-        others = [row.as_unit(context) for row in rows if not row.commitment(context)]
-        injections = add_units(builder, others, context.horizon)
-        return injections + [row.add_committable(builder, context) for row in committable]
+    def add(cls, rows: Table[Self], builder: Builder, context: Context) -> list[Injection]:
+        horizon, units, injections = context.horizon, cls.as_units(rows, context), []
+        is_committable = context.have_parts(rows.unit, Commitment) & ~_is_out(rows, context)
+        if not is_committable.all():
+            others = units.take(~is_committable[units.number])
+            injections.append(add_units(builder, others, horizon))
+            for k in np.flatnonzero((_is_ramped(rows) | _has_budget(rows)) & ~is_committable):
+                rows[k]._limit(builder, injections[0].variable[others.span(k)], context)
+        return injections + [
+            rows[k]._add_committable(builder, units.take(units.span(k)), context)
+            for k in np.flatnonzero(is_committable)
+        ]
+
+    @classmethod
+    def as_units(cls, rows: Table[Self], context: Context) -> Units:
+        """Their blocks in this state. Those of a generator that is out are all zero."""
+        whole = whole_blocks(rows, context.horizon, "min_output", "max_output")
+        for k in np.flatnonzero(rows.given("profile")):
+            upper = whole[k, UPPER] * context.horizon.factors(rows.profile[k])
+            whole[k, :LINEAR] = meeting(np.minimum(whole[k, LOWER], upper), upper), upper
+        units = cls.units(rows, whole, ~rows.given("linear_cost"), context)
+        if len(units.number) > len(rows):  # pieces beyond a unit's limits need no variables
+            is_first = np.diff(units.number, prepend=-1) > 0
+            units = units.take(is_first | units.blocks[:, :LINEAR].any(axis=(1, 2)))
+        is_out = _is_out(rows, context)[units.number]
+        units.blocks[is_out] = units.constants[is_out] = 0.0
+        return units
 
     def commitment(self, context: Context) -> Commitment | None:
         """Its row of `commitment`, if it has one and is in service."""
         rows = context.parts_of(self.unit, Commitment)
         return rows[0] if rows and self.unit not in context.units_out else None
 
-    def add_committable(self, builder: Builder, context: Context) -> Injection:
+    def _limit(self, builder: Builder, blocks: Ints, context: Context) -> None:
+        """Add its limits on ramps and on energy. An outage frees it from `initial_power` and from
+        `min_energy`, which it could not meet."""
+        horizon, is_out = context.horizon, self.unit in context.units_out
+        if (ramps := self.ramps(horizon)) and not (is_out and self.initial_power is not None):
+            limit_ramps(builder, ramps, blocks, horizon.hours)
+        if not is_out and (energy := (self.min_energy, self.max_energy)) != (-inf, inf):
+            weights = horizon.energy_hours / horizon.hours
+            builder.add("equality", builder.in_range(*energy), blocks, weights)
+
+    def _add_committable(self, builder: Builder, unit: Units, context: Context) -> Injection:
         """Add it as a committable unit, which is off wherever its profile leaves less than its
         minimum output."""
-        horizon, terms, unit = context.horizon, self.commitment(context), self.as_unit(context)
+        horizon, terms = context.horizon, self.commitment(context)
         assert terms
         least, most = horizon.series(self, "min_output"), unit.blocks[:, UPPER].sum(axis=0)
         rise, fall = horizon.series(self, "ramp_up"), horizon.series(self, "ramp_down")
-        unit = replace(unit, ramps=Ramps(rise, fall, self.initial_power))
+        limits = Ramps(rise, fall, self.initial_power), (self.min_energy, self.max_energy)
         colder = context.parts_of(self.unit, StartUpCost)
         is_available = meeting(least, most) <= most
         try:
-            return CommittableUnit(builder, unit, terms, colder, is_available, horizon).injection
+            added = CommittableUnit(builder, unit, *limits, terms, colder, is_available, horizon)
         except Unrunnable as problem:
             raise InputError(f"{terms.place}: {self.unit} {problem}") from None
+        return added.injection
 
-    def as_unit(self, context: Context) -> Unit:
+    def as_unit(self, context: Context) -> Units:
         """Its blocks in this state."""
-        horizon, node = context.horizon, context.nodes[self.node]
-        whole = block(self, horizon, "min_output", "max_output")
-        if self.profile:
-            whole = whole * np.ones(len(horizon))
-            whole[UPPER] *= horizon.factors(self.profile)
-            whole[LOWER] = meeting(np.minimum(whole[LOWER], whole[UPPER]), whole[UPPER])
-        blocks, constant = self.costed(whole, context)
-        if len(blocks) > 1:  # pieces beyond its limits need no variables
-            blocks = blocks[blocks[:, :LINEAR].any(axis=(1, 2)) | (np.arange(len(blocks)) == 0)]
-        if self.unit in context.units_out:
-            ramps = self.ramps(horizon) if self.initial_power is None else None
-            return Unit(self.unit, node, np.zeros_like(blocks), ramps=ramps)
-        energy = (self.min_energy, self.max_energy)
-        return Unit(self.unit, node, blocks, "supply", constant, self.ramps(horizon), energy)
+        return Generator.as_units(Table.of(Generator, [self]), context)
+
+
+def _is_ramped(rows: Table[Generator]) -> Bools:
+    return np.minimum(rows.ramp_up, rows.ramp_down) < inf
+
+
+def _has_budget(rows: Table[Generator]) -> Bools:
+    return (rows.min_energy != -inf) | (rows.max_energy != inf)
+
+
+def _is_out(rows: Table[Generator], context: Context) -> Bools:
+    return np.array([unit in context.units_out for unit in rows.unit], bool)
 
 
 def pieces(power: Floats, kinks: Floats) -> Floats:

@@ -1,22 +1,21 @@
 """Hydro plants with a water budget."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
-from pydantic import model_validator
 
 from tatonne.modelling.assets.base import Context, Plant
 from tatonne.modelling.assets.units import Injection
 from tatonne.modelling.builder import Builder
-from tatonne.modelling.schema.base import POOLS, Divisor, Finite, Name, column, secret
+from tatonne.modelling.schema.base import POOLS, Divisor, Finite, Name, Table, column, secret
 
 
 class Hydro(Plant):
     """Hydro plants with a water budget. Negative output is pumping."""
 
     table, key, kinds, sector = "hydro", ("unit",), POOLS, "generation"
-    bounds = (("min_output", "max_output"),)
+    bounds, size = (("min_output", "max_output"),), (2, True)
     node: Name = column("The node at which the plant is.")
     min_output: Divisor = secret("The minimum output. Negative if the plant can pump.", 0.0, "MW")
     max_output: Divisor = secret("The maximum output.", unit="MW", ge=0)
@@ -27,20 +26,13 @@ class Hydro(Plant):
         "The multiple of the price that the plant pays for pumping.", 1.0, ge=1
     )
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        return self.check_bounds()
-
-    def size(self, periods: int) -> tuple[int, bool]:
-        return 2, True
-
     def problems(self, context: Context) -> Iterator[str]:
         hours = sum(context.horizon.hours.tolist())
         if not self.min_output * hours <= self.total_output <= self.max_output * hours:
             yield f"total_output cannot be reached in {hours:g} hours"
 
     @classmethod
-    def add(cls, rows: Sequence[Self], builder: Builder, context: Context) -> list[Injection]:
+    def add(cls, rows: Table[Self], builder: Builder, context: Context) -> list[Injection]:
         hours, injections = context.horizon.hours, []
         for plant in rows:
             made = builder.variables(max(plant.min_output, 0) * hours, plant.max_output * hours)

@@ -24,10 +24,8 @@ class Contract(Asset):
     """What suppliers have promised to sell."""
 
     table, key, kinds, sector = "contracts", ("owner", "node"), ("gas",), "contracts"
+    size = 0, False
     node: Name = column("The node at which the supplier must sell.")
     min_sales: Finite = secret(
         "The supplier's minimum sales at that node, in every period.", unit="MW", ge=0
     )
-
-    def size(self, periods: int) -> tuple[int, bool]:
-        return 0, False

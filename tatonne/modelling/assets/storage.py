@@ -1,18 +1,26 @@
 """Batteries, reservoirs and gas stores."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from math import inf
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
 
 from tatonne.modelling.assets.base import Context
 from tatonne.modelling.assets.generator import Costed
 from tatonne.modelling.assets.units import Injection, add_blocks, add_constant
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import Horizon
-from tatonne.modelling.schema.base import Divisor, Finite, Limit, Name, column, secret
+from tatonne.modelling.schema.base import (
+    Divisor,
+    Faults,
+    Finite,
+    Limit,
+    Name,
+    Table,
+    column,
+    secret,
+)
 from tatonne.numerics.arrays import Floats, Ints
 
 _RARE: dict[str, Any] = {"varies": True, "rare": True}
@@ -28,6 +36,7 @@ class Store(Costed):
     not `cyclic`, the first term is `initial_level` itself."""
 
     table, key, sector = "storage", ("unit",), "storage"
+    size = 4, True
     bounds = (
         ("min_level", "capacity"),
         ("min_charge", "max_charge"),
@@ -102,24 +111,16 @@ class Store(Costed):
         "What the node gets per MW of net output, like PyPSA's `sign`.", 1.0, rare=True
     )
 
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.cyclic and (self.initial_level or self.final_level is not None):
-            raise ValueError("a cyclic store has no initial_level and no final_level")
-        if self.profiles.keys().isdisjoint(("capacity", "min_level")):
-            if (
-                max(self.initial_level, -inf if self.final_level is None else self.final_level)
-                > self.capacity
-            ):
-                raise ValueError("a level is above the capacity")
-            if self.initial_level < min(self.min_level, 0):
-                raise ValueError("initial_level is below min_level")
-            if (self.final_level or 0) < min(self.min_level, 0):
-                raise ValueError("final_level is below min_level")
-        return self.check_bounds()
-
-    def size(self, periods: int) -> tuple[int, bool]:
-        return 4, True
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        has_ends = (rows.initial_level != 0) | rows.given("final_level")
+        yield rows.cyclic & has_ends, "a cyclic store has no initial_level and no final_level"
+        steady, least = ~rows.varies("capacity", "min_level"), np.minimum(rows.min_level, 0)
+        highest = np.fmax(rows.initial_level, rows.final_level)
+        yield steady & (highest > rows.capacity), "a level is above the capacity"
+        for name in ("initial_level", "final_level"):
+            yield steady & (getattr(rows, name) < least), f"{name} is below min_level"
+        yield from super().faults(rows)
 
     def problems(self, context: Context) -> Iterator[str]:
         yield from super().problems(context)
@@ -130,7 +131,7 @@ class Store(Costed):
             yield "a store with net_cost has efficiencies of 1"
 
     @classmethod
-    def add(cls, rows: Sequence[Self], builder: Builder, context: Context) -> list[Injection]:
+    def add(cls, rows: Table[Self], builder: Builder, context: Context) -> list[Injection]:
         return [injection for row in rows for injection in row._add(builder, context)]
 
     def _add(self, builder: Builder, context: Context) -> list[Injection]:

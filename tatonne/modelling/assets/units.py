@@ -1,18 +1,21 @@
 """Generators, loads and converters as blocks of output, and their place in a program."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
-from typing import Literal
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import Horizon
-from tatonne.numerics.arrays import Floats, Ints
+from tatonne.numerics.arrays import Bools, Floats, Ints
 
 LOWER, UPPER, LINEAR, QUADRATIC = range(4)
 """The numbers of a block: its limits, and its cost linear · output + quadratic · output²."""
+SUPPLY, DEMAND, FIXED_DEMAND = range(3)
+"""The roles of a unit. The cost of `DEMAND` is a negative utility, and `FIXED_DEMAND` has none."""
 
 
 @dataclass(frozen=True)
@@ -24,34 +27,44 @@ class Ramps:
     initial: float | None
 
 
-@dataclass(frozen=True)
-class Unit:
-    """A generator, a load or a converter as blocks of power, one for each piece of its cost.
+class Units(NamedTuple):
+    """Generators, loads or converters as blocks of power, one for each piece of a unit's cost.
 
-    `blocks` has the axes (block, LOWER to QUADRATIC, period), and the last may have length 1.
-    Demand is negative output. `constant` is a cost per hour.
+    Every array has an entry for each block, and a unit's blocks follow each other.
     """
 
-    name: str
-    node: int
+    number: Ints
+    """Of the block's unit. These numbers never fall."""
+    name: NDArray[Any]
+    node: Ints
     blocks: Floats
-    role: Literal["supply", "demand", "fixed demand"] = "supply"
-    constant: float = 0.0
-    ramps: Ramps | None = None
-    energy: tuple[float, float] = (-inf, inf)
-    """The least and the most output over all periods."""
+    """It has the axes (block, LOWER to QUADRATIC, period). Demand is negative output."""
+    constants: Floats
+    """A unit's cost per hour at zero output, in its first block."""
+    role: Ints
+    """SUPPLY, DEMAND or FIXED_DEMAND."""
+
+    @property
+    def constant(self) -> float:
+        """The cost per hour of them all at zero output."""
+        return float(sum(self.constants.tolist()))
 
     @property
     def response(self) -> Floats:
-        """A load's −∂demand/∂price in each period. It is 0 for fixed demand."""
-        quadratic = self.blocks[0, QUADRATIC]
+        """Of loads: −∂demand/∂price by block and period. It is 0 for fixed demand."""
+        quadratic = self.blocks[:, QUADRATIC]
         return 0.5 / np.where(quadratic > 0, quadratic, inf)
 
-    def scaled(self, profile: Floats) -> "Unit":
-        """This load with its quantity at every price multiplied by `profile`."""
-        size = np.where(profile > 0, profile, 1.0).clip(np.finfo(float).tiny)  # 1 / size is finite
-        blocks = self.blocks * np.array([size, size, np.ones(len(size)), 1 / size])
-        return replace(self, blocks=np.where(profile > 0, blocks, 0.0))
+    def take(self, which: Bools | Ints | slice) -> "Units":
+        """The blocks that a mask, indices or a slice pick."""
+        return Units._make(each[which] for each in self)
+
+    def span(self, number: int | np.integer) -> slice:
+        """Where the blocks of one unit are."""
+        return slice(self.number.searchsorted(number), self.number.searchsorted(number, "right"))
+
+
+NO_UNITS = Units._make(np.zeros((0, 4, 1) if n == "blocks" else 0, np.intp) for n in Units._fields)
 
 
 @dataclass(frozen=True)
@@ -67,32 +80,17 @@ class Injection:
     surcharge: float = 0.0
 
 
-def add_units(
-    builder: Builder, units: Sequence[Unit], horizon: Horizon, *, reported: bool = True
-) -> list[Injection]:
+def add_units(builder: Builder, units: Units, horizon: Horizon, reported: bool = True) -> Injection:
     """Give each block a variable in each period: the energy that it makes."""
-    if not units:
-        return []
-    hours, counts = horizon.hours, [len(unit.blocks) for unit in units]
-    blocks, ends = np.empty((sum(counts), 4, len(hours))), np.cumsum(counts).tolist()
-    for unit, end in zip(units, ends, strict=True):
-        blocks[end - len(unit.blocks) : end] = unit.blocks
-    consumption = np.repeat([unit.role != "supply" for unit in units], counts)[:, None]
-    variable = add_blocks(builder, blocks.transpose(1, 0, 2), horizon, consumption)
-    add_constant(builder, sum(unit.constant for unit in units), horizon)
-    builder.has_utility &= all(unit.role != "fixed demand" for unit in units)
+    consumption = (units.role != SUPPLY)[:, None]
+    variable = add_blocks(builder, units.blocks.transpose(1, 0, 2), horizon, consumption)
+    add_constant(builder, units.constant, horizon)
+    builder.has_utility &= FIXED_DEMAND not in units.role
     if reported:
-        rows = builder.reports("output", [unit.name for unit in units])
-        builder.add("output", np.repeat(rows, counts, axis=0), variable, 1 / hours)
-
-    for unit, end in zip(units, ends, strict=True):
-        own = variable[end - len(unit.blocks) : end]
-        if unit.ramps:
-            _limit_ramps(builder, unit.ramps, own, hours)
-        if unit.energy != (-inf, inf):
-            row = builder.in_range(*unit.energy)
-            builder.add("equality", row, own, horizon.energy_hours / hours)
-    return [Injection(np.repeat([unit.node for unit in units], counts), variable)]
+        is_first = np.concatenate([[True], units.number[1:] != units.number[:-1]])
+        rows = builder.reports("output", units.name[is_first].tolist())
+        builder.add("output", rows[is_first.cumsum() - 1], variable, 1 / horizon.hours)
+    return Injection(units.node, variable)
 
 
 def add_constant(builder: Builder, hourly: float, horizon: Horizon) -> None:
@@ -120,7 +118,7 @@ def ramp_hours(hours: Floats) -> Floats:
     return np.append(hours[0], (hours[:-1] + hours[1:]) / 2)
 
 
-def _limit_ramps(builder: Builder, ramps: Ramps, blocks: Ints, hours: Floats) -> None:
+def limit_ramps(builder: Builder, ramps: Ramps, blocks: Ints, hours: Floats) -> None:
     """Bound the change of output from each period to the next."""
     between = ramp_hours(hours)
     fall, rise = -ramps.down * between, ramps.up * between

@@ -1,10 +1,10 @@
 """What a market design is, and what it works with."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from math import inf
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from tatonne.market.listing import Listing
 from tatonne.market.market import Market
 from tatonne.market.terms import FreeFlows, MarketState
 from tatonne.modelling import schema as s
-from tatonne.modelling.assets import ASSETS, Asset, Plant
+from tatonne.modelling.assets import Asset, Plant
 from tatonne.modelling.assets.base import Context, Sector
 from tatonne.modelling.assets.demand import DemandTerms
-from tatonne.modelling.assets.units import Injection, Unit
+from tatonne.modelling.assets.units import NO_UNITS, Injection, Units
 from tatonne.modelling.builder import Builder, Company
 from tatonne.modelling.products import SideProduct
-from tatonne.modelling.system import System
+from tatonne.modelling.schema.base import Faults
+from tatonne.modelling.system import EMPTY, System
 from tatonne.numerics.arrays import Bools, Floats, Ints
 
 A = TypeVar("A", bound=Asset)
@@ -34,21 +35,21 @@ class Holdings:
     """All that one participant owns, in one state. Its program is built from this alone."""
 
     participant: s.Participant
-    assets: dict[type[Asset], list[Any]]
+    assets: dict[type[Asset], s.Table[Any]]
     context: Context
-    loads: list[Unit] = field(default_factory=list)
+    loads: Units = NO_UNITS
     hubs: Floats | None = None
     """If it sells forward, the weight of each node's price in the settlement."""
 
-    def rows(self, kind: type[A]) -> list[A]:
+    def rows(self, kind: type[A]) -> s.Table[A]:
         """Its rows of a table."""
-        return self.assets.get(kind, [])
+        return self.assets.get(kind) or cast(s.Table[A], EMPTY[kind.table])
 
     def add_plant(self, builder: Builder, *sectors: Sector) -> list[Injection]:
         """Add its plant of these sectors to a program: by default generation, storage and
         conversion."""
         sectors = sectors or ("generation", "storage", "conversion")
-        kinds = [kind for kind in ASSETS if issubclass(kind, Plant) and kind.sector in sectors]
+        kinds = [kind for kind in self.assets if issubclass(kind, Plant) and kind.sector in sectors]
         return [each for kind in kinds for each in kind.add(self.rows(kind), builder, self.context)]
 
 
@@ -106,7 +107,9 @@ class Design(ABC):
         """The region of each node, given the grid's islands."""
         return islands
 
-    def free_flows(self, system: System, public: Public, loads: Sequence[Unit]) -> FreeFlows | None:
+    def free_flows(
+        self, system: System, public: Public, loads: Sequence[Units]
+    ) -> FreeFlows | None:
         """The variables without cost or limit that it adds to the grid's equations in this
         state."""
         return None
@@ -115,12 +118,13 @@ class Design(ABC):
     def companies(self, system: System, public: Public) -> Callable[[Holdings], Company]:
         """How to build a participant in this state."""
 
-    def row_problems(self, row: s.Row) -> Iterator[str]:
-        """Why a row that is sound in itself does not fit this design."""
-        if not self.has_blocks and (getattr(row, "block", None) or getattr(row, "shape", None)):
-            yield "only a time-of-use market has blocks and shapes"
-        if self.has_blocks and getattr(row, "block", "") is None:
-            yield "needs a block in a time-of-use market"
+    def faults(self, rows: s.Table[Any]) -> Faults:
+        """The rows that are sound in themselves, but do not fit this design."""
+        has_block = rows.given("block")
+        if not self.has_blocks:
+            yield has_block | rows.given("shape"), "only a time-of-use market has blocks and shapes"
+        elif "block" in rows.row_type.model_fields:
+            yield ~has_block, "needs a block in a time-of-use market"
 
     def size(self, system: System, firm: s.Participant) -> tuple[int, bool]:
         """For the estimate of memory: the variables and equalities that it adds for a participant

@@ -19,7 +19,7 @@ from tatonne.market.terms import FreeFlows
 from tatonne.modelling import schema as s
 from tatonne.modelling.assets import Curve, TradeRoute
 from tatonne.modelling.assets.base import Sector
-from tatonne.modelling.assets.units import Injection, Unit, add_balance
+from tatonne.modelling.assets.units import Injection, Units, add_balance
 from tatonne.modelling.builder import Builder, Company, Part
 from tatonne.modelling.designs.base import Design, Holdings, Public, Unbuildable
 from tatonne.modelling.designs.curves import Curves, blocks_of, read_curves
@@ -47,7 +47,7 @@ class TimeOfUse(Design):
     def goods(self, system: System, market: Market) -> Goods:
         return block_goods(market.nodes, market.periods, market.hours, *blocks_of(system))
 
-    def free_flows(self, system: System, public: Public, loads: Sequence[Unit]) -> FreeFlows:
+    def free_flows(self, system: System, public: Public, loads: Sequence[Units]) -> FreeFlows:
         return fee_levels(public.market.goods, blocks_of(system)[1], public.region)
 
     def companies(self, system: System, public: Public) -> Callable[[Holdings], Company]:

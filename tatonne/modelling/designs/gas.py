@@ -4,9 +4,9 @@ Problems (4.2), (4.3) and (3.9) of Rasmussen and Wilthil, "A Price-Based Algorit
 Equilibrium Problems".
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tatonne.market.market import Market
 from tatonne.modelling import schema as s
 from tatonne.modelling.assets import Contract, Demand, Generator, Link, Store
 from tatonne.modelling.assets.base import Sector
+from tatonne.modelling.assets.demand import responds
 from tatonne.modelling.assets.units import Injection, add_balance
 from tatonne.modelling.builder import Builder, Company
 from tatonne.modelling.designs.base import Design, Holdings, Public, Unbuildable
@@ -22,6 +23,7 @@ from tatonne.modelling.designs.market_power import add_market_power
 from tatonne.modelling.designs.nodal import trader
 from tatonne.modelling.private.program import Program
 from tatonne.modelling.private.roles import Shipping, Topology
+from tatonne.modelling.schema.base import Faults
 from tatonne.modelling.system import System
 from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.numerics.sparse import reachable
@@ -46,10 +48,10 @@ class Gas(Design):
         builders = {"supplier": supplier, "tso": tso}
         return lambda own: builders.get(own.participant.kind, trader)(public, own)
 
-    def row_problems(self, row: s.Row) -> Iterator[str]:
-        yield from super().row_problems(row)
-        if isinstance(row, Demand) and not row.responds:
-            yield "in a gas market, demand must respond to price"
+    def faults(self, rows: s.Table[Any]) -> Faults:
+        yield from super().faults(rows)
+        if rows.row_type is Demand:
+            yield ~responds(rows), "in a gas market, demand must respond to price"
 
     def size(self, system: System, firm: s.Participant) -> tuple[int, bool]:
         if firm.kind != "supplier":
@@ -77,14 +79,11 @@ def tso(public: Public, own: Holdings) -> Company:
     """A TSO, which sells transport on each of its links."""
     market = public.market
     number = {name: k for k, name in enumerate(market.links.names)}
-    links = np.array([number[row.link] for row in own.rows(Link)])
-    capacity, linear, quadratic = np.array(
-        [(row.capacity, row.linear_cost, row.quadratic_cost) for row in own.rows(Link)]
-    ).T
+    rows = own.rows(Link)
+    links = np.array([number[name] for name in rows.link])
     builder, hours = Builder(len(market.hours)), market.hours[:, None]
-    flow = builder.variables(
-        0.0, np.where(_is_out(public, links), 0.0, capacity) * hours, linear, quadratic / hours
-    )
+    most = np.where(_is_out(public, links), 0.0, rows.capacity) * hours
+    flow = builder.variables(0.0, most, rows.linear_cost, rows.quadratic_cost / hours)
     builder.add("delivery", market.goods_at(len(market.nodes) + links).T, flow)
     add_market_power(builder, public, own, [])
     listing, private = builder.company(own.participant.name, "tso")
@@ -96,10 +95,8 @@ def supplier(public: Public, own: Holdings) -> Company:
     """A supplier, which produces, books links, and sells in every market that it can reach."""
     market, firm = public.market, own.participant
     start, end, nodes = market.links.start, market.links.end, len(market.nodes)
-    stores = [public.nodes[row.node] for row in own.rows(Store)]
-    origins = np.unique([public.nodes[row.node] for row in own.rows(Generator)] + stores).astype(
-        np.intp
-    )
+    stores = own.context.numbers_of(own.rows(Store).node)
+    origins = np.union1d(own.context.numbers_of(own.rows(Generator).node), stores)
     reach = reachable(start, end, nodes, origins)
     markets = np.flatnonzero(reach.any(axis=0) & public.response.any(axis=1))
     if not len(markets):
@@ -107,7 +104,7 @@ def supplier(public: Public, own: Holdings) -> Company:
     for row in own.rows(Contract):
         if public.nodes[row.node] not in markets:
             raise Unbuildable(f"{row.place}: {firm.name} reaches no demand at {row.node}")
-    leads_on = reachable(end, start, nodes, np.append(markets, stores).astype(np.intp))
+    leads_on = reachable(end, start, nodes, np.append(markets, stores))
     links = np.flatnonzero(reach[:, start].any(axis=0) & leads_on[:, end].any(axis=0))
 
     builder, plant, sales = _producing_and_selling(public, own, markets)

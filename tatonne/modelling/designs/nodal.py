@@ -40,10 +40,11 @@ def trader(public: Public, own: Holdings) -> Company:
         goods = market.goods_at(each.node)
         builder.add("delivery", goods, each.variable, each.rate)
         builder.add("surcharge", market.goods.settled_at[goods], each.variable, each.surcharge)
-    for each in add_units(builder, own.loads, own.context.horizon):
+    if len(own.loads.node):
+        each = add_units(builder, own.loads, own.context.horizon)
         # Demand that responds to price buys the good whose price it pays.
         goods = market.goods_at(each.node)
-        responds = np.concatenate([load.blocks[:, QUADRATIC] > 0 for load in own.loads])
+        responds = own.loads.blocks[:, QUADRATIC] > 0
         builder.add(
             "delivery", np.where(responds, market.goods.settled_at[goods], goods), each.variable
         )

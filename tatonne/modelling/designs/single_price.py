@@ -20,7 +20,7 @@ from tatonne.market.terms import FreeFlows
 from tatonne.modelling import schema as s
 from tatonne.modelling.assets import Plant
 from tatonne.modelling.assets.base import Sector
-from tatonne.modelling.assets.units import LINEAR, Unit
+from tatonne.modelling.assets.units import LINEAR, Units
 from tatonne.modelling.builder import Company
 from tatonne.modelling.designs.base import Design, Holdings, Public
 from tatonne.modelling.designs.nodal import trader
@@ -48,7 +48,7 @@ class SinglePrice(Design):
     def regions(self, islands: Ints) -> Ints:
         return np.zeros_like(islands)
 
-    def free_flows(self, system: System, public: Public, loads: Sequence[Unit]) -> FreeFlows:
+    def free_flows(self, system: System, public: Public, loads: Sequence[Units]) -> FreeFlows:
         total = public.response.sum(axis=0)
         if not total.all():
             raise InputError(
@@ -56,8 +56,8 @@ class SinglePrice(Design):
                 f"has none in period {public.market.periods[int(np.argmin(total))]}"
             )
         when_free = np.zeros(public.response.shape)
-        for load in loads:
-            when_free[load.node] += load.blocks[0, LINEAR] * load.response
+        for own in loads:
+            np.add.at(when_free, own.node, own.blocks[:, LINEAR] * own.response)
         share = public.response / total
         return pool_flows(share, when_free - share * when_free.sum(axis=0), public.market.hours)
 

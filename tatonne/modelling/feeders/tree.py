@@ -183,11 +183,13 @@ def feeder_problems(system: System) -> Iterator[str]:
     for row in rows:
         if row.feeder not in feeders:
             yield f"{row.place}: unknown feeder {row.feeder!r}{suggestion(row.feeder, feeders)}"
-        for name in row.profiles:
-            yield from (f"{row.place}: {x}" for x in profile_problems(row, name, context.horizon))
-    units = {(row.owner, row.name): row.node for row in system.rows(Demand)} if feeders else {}
-    for plants in (system.rows(Generator), system.rows(Store)) if feeders else ():
-        units |= {(row.owner, row.unit): row.node for row in plants}
+        yield from (f"{row.place}: {x}" for x in profile_problems(row, context.horizon))
+    units = {
+        (rows.owner[k], name): node
+        for rows in system.asset_tables()
+        if feeders and rows.row_type.table in (Demand.table, Generator.table, Store.table)
+        for k, name, node in rows.row_type.sites(rows)
+    }
     placed: dict[tuple[str, str], str] = {}
     for feeder in feeders.values():
         try:

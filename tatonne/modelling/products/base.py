@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from tatonne.errors import suggestion
 from tatonne.market.goods import Goods, Product
 from tatonne.modelling import schema as s
-from tatonne.modelling.assets import Asset, Demand, Plant
+from tatonne.modelling.assets import Asset, Demand
 from tatonne.modelling.assets.base import Context
 from tatonne.modelling.assets.demand import unserved
 from tatonne.modelling.builder import Builder, Company
@@ -35,19 +35,16 @@ class SideProduct(ABC):
     described: Attributes
     """For results: by the location of each of its goods, that good's `name` and any `zone`."""
 
-    def __init__(self, tables: Tables, assets: Sequence[Asset], context: Context) -> None:
+    def __init__(self, tables: Tables, assets: Sequence[s.Table[Asset]], context: Context) -> None:
         self._tables, self._horizon = tables, context.horizon
         self._zones: dict[str, set[str]] = defaultdict(set)
         for row in tables.get(s.Zone.table, ()):
             self._zones[row.zone].add(row.node)
         self._units: dict[str, dict[tuple[str, str], Asset]] = defaultdict(dict)
-        for asset in assets:
-            if isinstance(asset, Plant):
-                for name, node in asset.sites().items():
-                    self._units[name][asset.owner, node] = asset
-            elif isinstance(asset, Demand):
-                for name in (asset.name, unserved(asset.name)):
-                    self._units[name][asset.owner, asset.node] = asset
+        for rows in assets:
+            for k, name, node in rows.row_type.sites(rows):
+                for unit in (name, unserved(name)) if rows.row_type is Demand else (name,):
+                    self._units[unit][rows.owner[k], node] = rows[k]
 
     @abstractmethod
     def define(self, goods: Goods) -> None:

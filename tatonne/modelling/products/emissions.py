@@ -6,7 +6,6 @@ from math import inf
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import model_validator
 
 from tatonne.errors import suggestion
 from tatonne.market.goods import Goods, Product
@@ -15,7 +14,17 @@ from tatonne.modelling.assets.base import Context, profile_problems
 from tatonne.modelling.builder import Builder, Company
 from tatonne.modelling.products.base import SideProduct, labels
 from tatonne.modelling.schema import Participant
-from tatonne.modelling.schema.base import Finite, Limit, Name, Row, column, secret
+from tatonne.modelling.schema.base import (
+    Faults,
+    Finite,
+    Limit,
+    Name,
+    Row,
+    Table,
+    column,
+    none_between,
+    secret,
+)
 from tatonne.numerics.arrays import Bools
 
 
@@ -40,13 +49,11 @@ class Permit(Row):
         "The last period that it covers. By default the market's last.", None
     )
 
-    @model_validator(mode="after")
-    def _says_something(self) -> Self:
-        if self.cap == inf and self.min_total == -inf and not self.price:
-            raise ValueError("give a cap or a price")
-        if not (self.min_total <= self.cap > -inf and self.min_total < inf):
-            raise ValueError("no total lies between min_total and cap")
-        return self
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        is_idle = (rows.cap == inf) & (rows.min_total == -inf) & (rows.price == 0)
+        yield is_idle, "give a cap or a price"
+        yield none_between(rows.min_total, rows.cap), "no total lies between min_total and cap"
 
 
 class EmissionRate(Row):
@@ -100,8 +107,7 @@ class Emissions(SideProduct):
                 yield f"{row.place}: more of {row.permit} is allocated than its cap"
         pollutants = {row.pollutant: None for row in self._rows(Permit)}
         for row in rates:
-            for name in row.profiles:
-                yield from (f"{row.place}: {x}" for x in profile_problems(row, name, self._horizon))
+            yield from (f"{row.place}: {x}" for x in profile_problems(row, self._horizon))
             if pollutants and row.pollutant not in pollutants:
                 hint = suggestion(row.pollutant, pollutants)
                 if "did you mean" in hint:  # any other may well be one that has no permit today

@@ -90,8 +90,7 @@ class Reserves(SideProduct):
     def problems(self) -> Iterator[str]:
         yield from self._unit_problems(ReserveOffer)
         for row in (*self._rows(Reserve), *self._rows(ReserveOffer)):
-            for name in row.profiles:
-                yield from (f"{row.place}: {x}" for x in profile_problems(row, name, self._horizon))
+            yield from (f"{row.place}: {x}" for x in profile_problems(row, self._horizon))
         for row in self._rows(Reserve):
             first = self._first[row.reserve]
             if (row.direction, row.duration) != (first.direction, first.duration):

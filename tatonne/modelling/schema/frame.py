@@ -1,18 +1,18 @@
-"""The tables of nodes, participants, owners, lines, rules of security, periods and profiles."""
+"""The tables that frame a market: its grid, companies, periods, states, zones and forwards."""
 
 from math import inf
 from typing import Literal, Self
-
-from pydantic import model_validator
 
 from tatonne.modelling.schema.base import (
     POOLS,
     Between,
     Divisor,
+    Faults,
     Finite,
     Limit,
     Name,
     Row,
+    Table,
     column,
     secret,
 )
@@ -116,16 +116,15 @@ class Line(Between):
         "The power that a DC line loses whatever its flow.", 0.0, "MW", rare=True
     )
 
-    @model_validator(mode="after")
-    def _one_type(self) -> Self:
-        if self.tap == 0:
-            raise ValueError("a tap of 0 is no ratio; leave it empty for a plain line")
-        if not self.dc and (self.loss or self.fixed_loss):
-            raise ValueError("only a line with dc = true has losses")
-        angles = (self.tap, self.phase_shift, self.min_angle, self.max_angle)
-        if self.dc and (self.reactance is not None or angles != (1, 0, -inf, inf)):
-            raise ValueError("a line with dc = true has no reactance, tap, phase shift or angles")
-        return self
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        yield from super().faults(rows)
+        yield rows.tap == 0, "a tap of 0 is no ratio; leave it empty for a plain line"
+        has_losses = (rows.loss != 0) | (rows.fixed_loss != 0)
+        yield ~rows.dc & has_losses, "only a line with dc = true has losses"
+        is_ac = rows.given("reactance") | (rows.tap != 1) | (rows.phase_shift != 0)
+        is_ac |= (rows.min_angle != -inf) | (rows.max_angle != inf)
+        yield rows.dc & is_ac, "a line with dc = true has no reactance, tap, phase shift or angles"
 
 
 class Period(Row):
@@ -188,11 +187,9 @@ class Owner(Row):
         "A profile of the share of the unit's capacity that is available.", None
     )
 
-    @model_validator(mode="after")
-    def _one_unit(self) -> Self:
-        if (self.generator is None) == (self.unit is None):
-            raise ValueError("give either a generator or a unit")
-        return self
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        yield rows.given("generator") == rows.given("unit"), "give either a generator or a unit"
 
 
 class Interface(Row):
@@ -203,11 +200,9 @@ class Interface(Row):
     min_flow: Limit = column("The lower limit on the weighted sum of flows.", -inf, "MW")
     max_flow: Limit = column("The upper limit on the weighted sum of flows.", inf, "MW")
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not self.min_flow < self.max_flow:
-            raise ValueError("min_flow must be below max_flow")
-        return self
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        yield rows.min_flow >= rows.max_flow, "min_flow must be below max_flow"
 
 
 class InterfaceLine(Row):
@@ -235,3 +230,75 @@ class Contingency(Row):
         "MW",
         gt=0,
     )
+
+
+class State(Row):
+    """The outcomes of uncertainty. The market clears in each. Without this table there is one."""
+
+    table, key, since = "states", ("state",), 2
+    state: Name = column("The state's name.")
+    probability: Finite = column(
+        "The state's probability. The column must add up to 1.", ge=0, le=1
+    )
+
+
+class Shift(Row):
+    """How demand differs in a state. A row for all nodes and a row for one both apply."""
+
+    table, key, since = "shifts", ("state", "node"), 2
+    state: Name = column("The state in which the shift applies.")
+    node: Name | None = column("The node whose demand shifts. By default all nodes.", None)
+    factor: Divisor = column("Multiplies the quantity demanded at every price.", 1.0, gt=0)
+    price_shift: Finite = column("Raises the price at which each quantity is bought.", 0.0, "$/MWh")
+
+
+class Outage(Row):
+    """What is out of service in a state: a line or a link (public), or a generator (private)."""
+
+    table, key, since = "outages", ("state", "line", "unit"), 2
+    state: Name = column("The state in which the outage occurs.")
+    line: Name | None = column(
+        "The line or link that is out. For a case, named as in the result's `flows`.", None
+    )
+    unit: Name | None = secret(
+        "The generator that is out. For a case, named as in the result's `units`.", None
+    )
+
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        yield rows.given("line") == rows.given("unit"), "give either a line or a unit"
+
+
+class Zone(Row):
+    """Sets of nodes, for reserves and permits. Each is also a trading hub for forward sales, whose
+    price is a weighted mean of its nodes' prices."""
+
+    table, key, kinds, since = "zones", ("zone", "node"), ("grid",), 2
+    zone: Name = column("The zone's name.")
+    node: Name = column("A node in the zone.")
+    weight: Finite = column(
+        "The node's weight in the hub's price. A zone's weights are scaled to add up to 1.",
+        1.0,
+        gt=0,
+    )
+
+
+class Forward(Row):
+    """The firms that sell forward, the same power in all periods. Each needs a conduct above 0."""
+
+    table, key, kinds, since = "forwards", ("firm",), ("grid",), 2
+    firm: Name = column("The participant that sells forward.")
+    zone: Name | None = column(
+        "The zone at whose hub price the sale settles. By default all zones, in equal shares.", None
+    )
+    position: Finite = column(
+        "The power sold forward when the forward game starts. A purchase is negative.", 0.0, "MW"
+    )
+    fixed: bool = column("Whether the firm keeps `position`, and does not choose one.", False)
+    min_position: Limit = column("The lowest position that the firm may choose.", -inf, "MW")
+    max_position: Limit = column("The highest position that the firm may choose.", inf, "MW")
+
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        outside = (rows.position < rows.min_position) | (rows.position > rows.max_position)
+        yield outside, "position must lie between min_position and max_position"

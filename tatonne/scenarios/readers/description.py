@@ -1,17 +1,21 @@
-"""Settings and tables, checked one row at a time against the schema."""
+"""Settings and tables, checked a column at a time against the schema."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
 
 from tatonne.errors import InputError, suggestion
 from tatonne.modelling import schema
 from tatonne.modelling.problems import raise_problems
 from tatonne.modelling.schema import Row, Settings, columns_of, fields_of
-from tatonne.modelling.system import TABLES, System
+from tatonne.modelling.schema.base import PROFILE, Table
+from tatonne.modelling.system import EMPTY, TABLES, System
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.scenarios.readers.tables import RawTable, Sheet, typed_table
 from tatonne.scenarios.readers.tables.header import name_period_column
@@ -41,12 +45,12 @@ class Description:
     """The tables whose content is uncertain because of their faults. Checks skip them."""
     units: UnitSystem = field(default_factory=UnitSystem)
     raw: dict[str, RawTable] = field(default_factory=dict)
-    tables: dict[str, list[Any]] = field(default_factory=dict)
+    tables: dict[str, Table[Any]] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
 
-    def rows(self, kind: type[R]) -> list[R]:
+    def rows(self, kind: type[R]) -> Table[R]:
         """The valid rows of a table."""
-        return self.tables.get(kind.table, [])
+        return self.tables.get(kind.table, EMPTY[kind.table])
 
     def mentioned(self, table: str, column: str) -> set[Any] | None:
         """A column's values, from faulty rows too. None if the column could not be read."""
@@ -55,11 +59,12 @@ class Description:
             return None
         if (table, column) == ("profiles", "profile"):
             return set(self.raw_profiles.series) if self.raw_profiles else set()
-        if raw and (
-            column not in raw.columns or any(column not in raw.rows[k] for k in raw.damaged)
-        ):
+        if not raw:
+            return set()
+        cells = raw.column(column)
+        if column not in raw.columns or any(cells[k] is None for k in raw.damaged):
             return None
-        return {row[column] for row in raw.rows if column in row} if raw else set()
+        return set(cells) - {None}
 
     def take_settings(self, values: Mapping[str, Any]) -> None:
         """Check the settings. What is sound in them is kept, so that the tables can be checked."""
@@ -76,7 +81,7 @@ class Description:
         try:
             self.settings = Settings.model_validate(values)
         except ValidationError as error:
-            self.problems += _messages(error, self.source, "key", Settings)
+            self.problems += [_message(each, self.source, "key") for each in error.errors()]
             faulty = {detail["loc"][0] for detail in error.errors()}
             if not faulty & {"kind", "case"}:
                 sound = {key: value for key, value in values.items() if key not in faulty}
@@ -98,7 +103,7 @@ class Description:
     def take_table(self, name: str, sheet: Sheet) -> None:
         """Check a table's columns and rows. Profiles are kept as arrays, and get no rows."""
         kind, raw = TABLES[name], sheet.table
-        self.raw[name], self.tables[name] = raw, []
+        self.raw[name], self.tables[name] = raw, EMPTY[name]
         self.unknown.discard(name)
         if kind is schema.Profile:
             self.raw_profiles = read_profiles(sheet)
@@ -119,13 +124,8 @@ class Description:
         if absent or raw.misnamed or wrong_units:
             self.unknown.add(name)
             return
-        for index, cells in enumerate(raw.rows):
-            if index not in raw.damaged:
-                own = {"place": raw.place(index), "extra": raw.extra.get(index, {})}
-                try:
-                    self.tables[name].append(kind.model_validate(cells | own))
-                except ValidationError as error:
-                    self.problems += _messages(error, raw.place(index), "column", kind)
+        self.tables[name], problems = _validated(kind, raw)
+        self.problems += problems
 
     def _in_wrong_units(self, raw: RawTable, expected: Mapping[str, str]) -> list[str]:
         """Report and list such columns. A profile may be in any unit, as it may multiply a 1."""
@@ -140,7 +140,9 @@ class Description:
     def raise_problems(self) -> None:
         """Raise one InputError with a line for each cause, if there is any problem."""
         if self.problems:
-            cells = (cell for raw in self.raw.values() for row in raw.rows for cell in row.values())
+            cells = (
+                cell for raw in self.raw.values() for each in raw.cells.values() for cell in each
+            )
             names = {cell for cell in cells if isinstance(cell, str)}
             raise_problems(self.problems, names | (self.mentioned("profiles", "profile") or set()))
 
@@ -152,23 +154,59 @@ class Description:
         return f"{self.raw_profiles.table.place(row)}, column {series.column}"
 
 
-def _messages(
-    error: ValidationError, place: str, noun: str, kind: type[BaseModel]
-) -> Iterator[str]:
-    for detail in error.errors():
-        path = [str(part) for part in detail["loc"] if not isinstance(part, int)]
-        section = kind
-        if len(path) > 1 and path[0] in schema.SECTIONS:
-            section = schema.SECTIONS[path[0]]
-        name = ".".join(path[: 1 + (section is not kind)])
-        cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
-        if detail["type"] == "extra_forbidden":
-            yield f"{place}: unknown key {name!r}{suggestion(path[-1], fields_of(section))}"
-        elif detail["type"] == "missing":
-            yield f"{place}, {noun} {name}: needs a value"
-        elif detail["type"] == "value_error":
-            yield f"{place}, {noun} {name}: {cause}" if name else f"{place}: {cause}"
-        else:
-            if detail["type"] == "string_pattern_mismatch":
-                cause = "should have no control characters"
-            yield f"{place}, {noun} {name}: {cause}, not {detail['input']!r:.60}"
+def _validated(kind: type[R], raw: RawTable) -> tuple[Table[R], list[str]]:
+    """The sound rows of a table, and the problems of the others in the order of the rows."""
+    cells, places = dict(raw.cells), list(map(raw.at, raw.positions))
+    if siblings := {
+        n.removesuffix(PROFILE): cells.pop(n) for n in raw.cells if n.endswith(PROFILE)
+    }:
+        named = (zip(siblings, row, strict=True) for row in zip(*siblings.values(), strict=True))
+        cells["profiles"] = [{name: cell for name, cell in row if cell} for row in named]
+    if raw.extra:
+        cells["extra"] = [raw.extra.get(k) for k in range(len(places))]
+
+    problems: dict[int, list[str]] = {k: [] for k in raw.damaged}  # those are reported already
+    for name in filter(cells.__contains__, kind.model_fields):
+        try:
+            cells[name] = _column_type(kind, name).validate_python(cells[name])
+        except ValidationError as error:
+            for detail in error.errors():
+                if (k := int(detail["loc"][0])) not in raw.damaged:
+                    detail["loc"] = (name,)
+                    detail["type"] = "missing" if detail["input"] is None else detail["type"]
+                    problems.setdefault(k, []).append(_message(detail, places[k], "column"))
+
+    table, sound = Table(kind, places, **cells), np.ones(len(places), bool)
+    sound[list(problems)] = False
+    for breaks, cause in kind.faults(table):
+        problems |= {k: [f"{places[k]}: {cause}"] for k in np.flatnonzero(breaks & sound).tolist()}
+        sound &= ~breaks
+    return table.take(sound), [each for k in sorted(problems) for each in problems[k]]
+
+
+@cache
+def _column_type(kind: type[Row], name: str) -> TypeAdapter[list[Any]]:
+    """The validator of a whole column, from the field that declares it."""
+    declared = kind.model_fields[name]
+    cell: Any = declared.rebuild_annotation()
+    column: Any = list
+    return TypeAdapter(column[cell if declared.is_required() else cell | None])
+
+
+def _message(detail: ErrorDetails, place: str, noun: str) -> str:
+    """One of pydantic's findings about a key or a column, in the user's terms."""
+    path = [str(part) for part in detail["loc"] if not isinstance(part, int)]
+    section = schema.SECTIONS.get(path[0]) if len(path) > 1 else None
+    name = ".".join(path[: 2 if section else 1])
+    cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if detail["type"] == "extra_forbidden":
+        return (
+            f"{place}: unknown key {name!r}{suggestion(path[-1], fields_of(section or Settings))}"
+        )
+    if detail["type"] == "missing":
+        cause = "needs a value"
+    elif detail["type"] == "string_pattern_mismatch":
+        cause = f"should have no control characters, not {detail['input']!r:.60}"
+    elif detail["type"] != "value_error":
+        cause += f", not {detail['input']!r:.60}"
+    return f"{place}, {noun} {name}: {cause}" if name else f"{place}: {cause}"

@@ -113,7 +113,7 @@ def _finish(described: Description, default_name: str) -> System:
         base = described.base
         resolve_time(described, base.rows(Period) if base else ())
         if base and base.rows(Period):
-            described.base = base.with_rows(described.rows(Period), Period)  # now with their times
+            described.base = base.with_rows([described.rows(Period)], Period)  # with their times
         described.problems += relation_problems(described, settings)
     described.raise_problems()
     assert settings
@@ -143,9 +143,9 @@ def _finish(described: Description, default_name: str) -> System:
 def _warn_of_idle_tables(system: System) -> None:
     """Profiles and permits change nothing until the rows of another table refer to them."""
     warn = logging.getLogger("tatonne").warning
-    rows = (row for table in system.tables.values() for row in table)
-    columns = ("profile", "profiles", "shape")
-    if system.profiles and not any(getattr(row, key, None) for row in rows for key in columns):
+    tables = (system.rows(TABLES[name]) for name in system.tables)
+    cells = (rows.cells.get(key, ()) for rows in tables for key in ("profile", "profiles", "shape"))
+    if system.profiles and not any(map(any, cells)):
         advice = "name one in the column `profile` of demand or generators"
         warn("%s: no row uses any of the profiles; %s", system.source, advice)
     emitted = {row.pollutant for row in system.tables.get("emission_rates", ())}

@@ -14,7 +14,7 @@ from tatonne.modelling import schema as s
 from tatonne.modelling.assets import ASSETS, Asset, Demand, Generator, Plant
 from tatonne.modelling.designs import DESIGNS
 from tatonne.modelling.problems import raise_problems
-from tatonne.modelling.system import System
+from tatonne.modelling.system import TABLES, System
 from tatonne.scenarios.readers.cases import case_system, find_case
 from tatonne.scenarios.readers.importers.sources import find_importer
 from tatonne.scenarios.readers.matpower import case_from_dict, named_case
@@ -41,13 +41,14 @@ def laid_over(base: System, own: System, settings: s.CaseSettings, version: int)
     """The case and the scenario's own tables as one system. The case's units go to their stated
     owners, and the rest to new price-takers."""
     problems: list[str] = []
-    units = [asset for asset in base.assets() if not isinstance(asset, Demand)]
+    units = base.with_rows([], Demand).assets()
     units += [each for row in base.rows(Demand) for each in _loads(row, settings, own, problems)]
     unowned = dict(enumerate(units))
     owned = list(_owned(own, unowned, problems))
-    rest = list(dealt(list(unowned.values()), settings.gencos, settings.dsos, "case-"))
+    left = base.with_rows(unowned.values(), *ASSETS).asset_tables()
+    rest = list(dealt(left, settings.gencos, settings.dsos, "case-"))
 
-    reserved = {row.name for row in rest if isinstance(row, s.Participant)}
+    reserved = {name for rows in rest if rows.row_type is s.Participant for name in rows.name}
     problems += [
         f"{row.place}: {row.name} is a reserved name"
         for row in own.rows(s.Participant)
@@ -70,7 +71,7 @@ def laid_over(base: System, own: System, settings: s.CaseSettings, version: int)
                 logging.getLogger("tatonne").warning("%s, and both are in the market", repeated)
     raise_problems(problems)
 
-    public = [row for rows in base.with_rows([], *ASSETS).tables.values() for row in rows]
+    public = [base.rows(TABLES[name]) for name in base.tables if TABLES[name] not in ASSETS]
     own = own.with_rows([], s.Period) if base.rows(s.Period) else own
     system = own.with_rows([*public, *owned, *rest], s.Owner)
     system = replace(system, profiles={**base.profiles, **own.profiles})

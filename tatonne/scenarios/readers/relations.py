@@ -1,7 +1,6 @@
 """Checks across rows and tables."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -20,9 +19,10 @@ from tatonne.modelling.assets import (
     Port,
     Store,
 )
+from tatonne.modelling.assets.demand import responds
 from tatonne.modelling.designs import DESIGNS
 from tatonne.modelling.products.reserves import ReserveOffer
-from tatonne.modelling.schema.base import LARGEST, PROFILE, SMALLEST
+from tatonne.modelling.schema.base import LARGEST, PROFILE, SMALLEST, positions
 from tatonne.modelling.system import TABLES
 from tatonne.plugins import locate
 from tatonne.scenarios.readers.description import Description
@@ -52,27 +52,25 @@ def relation_problems(described: Description, settings: s.Settings) -> Iterator[
     yield from _parts(described)
     yield from profile_problems(described, settings)
     for rows in described.tables.values():
-        for row in rows:
-            yield from (
-                f"{row.place}: {cause}" for cause in DESIGNS[settings.kind].row_problems(row)
-            )
-    for line in described.rows(s.Line):
-        if settings.voltage_law and line.reactance is None and not line.dc:
-            yield f"{line.place}: needs a reactance, unless voltage_law = false"
+        yield from rows.problems(DESIGNS[settings.kind].faults(rows))
+    lines = described.rows(s.Line)
+    lacking = ~lines.given("reactance") & ~lines.dc & settings.voltage_law
+    yield from lines.problems([(lacking, "needs a reactance, unless voltage_law = false")])
 
 
 def _structure(described: Description, settings: s.Settings) -> Iterator[str]:
     design, base = DESIGNS[settings.kind], described.base
     for name, raw in described.raw.items():
-        if raw.rows and settings.kind not in TABLES[name].kinds:
+        if not raw.positions:
+            continue
+        is_given = name in ("nodes", "lines") or (
+            name == "periods" and base and base.rows(s.Period)
+        )
+        if settings.kind not in TABLES[name].kinds:
             yield f"{raw.source}: a {settings.kind} market has no {name}"
-        elif (
-            raw.rows
-            and settings.case
-            and (name in ("nodes", "lines") or (name == "periods" and base and base.rows(s.Period)))
-        ):
+        elif settings.case and is_given:
             yield f"{raw.source}: the {name} come from the case, so this table must go"
-        elif raw.rows and not settings.case and name == "owners":
+        elif not settings.case and name == "owners":
             yield f"{raw.source}: gives owners to a case's generators, but there is no case"
     if settings.case and not design.takes_case:
         yield f"{described.source}: a {settings.kind} market has no case"
@@ -82,12 +80,12 @@ def _structure(described: Description, settings: s.Settings) -> Iterator[str]:
     needed += design.needs
     for name in needed if described.is_whole else set(needed) - {"participants", "demand"}:
         table = described.raw.get(name)
-        if not table or (table.readable and not table.rows):
+        if not table or (table.readable and not table.positions):
             yield f"{described.source}: needs a table of {name}, with at least one row"
 
     things = sum(len(rows) for name, rows in described.tables.items() if name not in _OVER_TIME)
     things += len(base.rows(s.Node)) + len(base.rows(s.Line)) if base else 0
-    things += sum(row.period is None for row in described.rows(Demand))
+    things += int((~described.rows(Demand).given("period")).sum())
     periods = max(len(described.rows(s.Period)), 1) * max(len(described.rows(s.State)), 1)
     if periods * things > _MOST_PAIRS:
         yield (
@@ -106,11 +104,11 @@ def _repeats(described: Description) -> Iterator[str]:
             continue
         is_plant = key == ("unit",) and issubclass(TABLES[name], Asset)
         group = "units" if is_plant else name  # all kinds of plant share their names
-        for row in rows:
-            values = tuple(getattr(row, column) for column in key)
-            if (earlier := first.setdefault((group, values), row.place)) != row.place:
+        keys = zip(*(getattr(rows, column).tolist() for column in key), strict=True)
+        for place, values in zip(rows.place, keys, strict=True):
+            if (earlier := first.setdefault((group, values), place)) != place:
                 named = [f"{c} {v!r}" for c, v in zip(key, values, strict=True) if v is not None]
-                yield f"{row.place}: repeats {' and '.join(named)} of {earlier}"
+                yield f"{place}: repeats {' and '.join(named)} of {earlier}"
 
 
 def _references(described: Description, settings: s.Settings) -> Iterator[str]:
@@ -127,12 +125,8 @@ def _references(described: Description, settings: s.Settings) -> Iterator[str]:
         "zone": _zones(described),
     }
     meaning = dict.fromkeys(("from_node", "to_node", "of_node"), "node")
-    meaning |= {
-        "owner": "participant",
-        "firm": "participant",
-        "of_block": "block",
-        "shape": "profile",
-    }
+    meaning |= dict.fromkeys(("owner", "firm"), "participant")
+    meaning |= {"of_block": "block", "shape": "profile"}
     hints: dict[tuple[str, Any], str] = {}
 
     def unknown(place: str, what: str, value: Any) -> Iterator[str]:
@@ -144,11 +138,14 @@ def _references(described: Description, settings: s.Settings) -> Iterator[str]:
             yield f"{place}: unknown {what} {value!r}{hints[what, value]}"
 
     for name, raw in described.raw.items():
-        for index, cells in enumerate(raw.rows):
-            for column, value in cells.items():
-                what = "profile" if column.endswith(PROFILE) else meaning.get(column, column)
-                if what in known and (name, column) != ("allocations", "firm"):  # may be a case's
-                    yield from unknown(f"{raw.place(index)}, column {column}", what, value)
+        found = []
+        for column, cells in raw.cells.items():
+            what = "profile" if column.endswith(PROFILE) else meaning.get(column, column)
+            names = known.get(what)
+            if names is not None and (name, column) != ("allocations", "firm"):  # may be a case's
+                found += [(k, column, what) for k, x in enumerate(cells) if x and x not in names]
+        for k, column, what in sorted(found, key=lambda each: each[0]):
+            yield from unknown(f"{raw.place(k)}, column {column}", what, raw.cells[column][k])
     for custom in settings.custom:
         for node in custom.nodes:
             yield from unknown(f"{described.source}, custom {custom.name}", "node", str(node))
@@ -179,13 +176,13 @@ def _ownership(described: Description, settings: s.Settings, misspelt: bool) -> 
         ):
             yield f"{each.place}: {each.name} owns nothing"
     for name in _owned_tables(described):
-        for row in described.tables[name]:
-            if isinstance(row, s.Owner) and row.unit:
-                continue  # checked when the case shows what kind of unit that is
-            owner = participants.get(row.owner)
-            sector = row.sector if isinstance(row, Asset) else "generation"
+        rows = described.tables[name]
+        if rows.row_type is s.Owner:  # a `unit` is checked when the case shows what kind it is
+            rows = rows.take(~rows.given("unit"))
+        sector = getattr(rows.row_type, "sector", "generation")
+        for place, owner in zip(rows.place, map(participants.get, rows.owner), strict=True):
             if owner and sector not in may_own.get(owner.kind, (sector,)):
-                yield f"{row.place}: {owner.name} is a {owner.kind}, which owns no {name}"
+                yield f"{place}: {owner.name} is a {owner.kind}, which owns no {name}"
 
 
 def _customs(described: Description, settings: s.Settings) -> Iterator[str]:
@@ -207,12 +204,15 @@ def _customs(described: Description, settings: s.Settings) -> Iterator[str]:
 def _parts(described: Description) -> Iterator[str]:
     """Each generator has one cost, and each row about a unit has that unit."""
     curved = described.mentioned("cost_curves", "unit")
-    for row in (*described.rows(Generator), *described.rows(Store), *described.rows(Converter)):
-        if curved and row.unit in curved and row.linear_cost is not None:
-            yield f"{row.place}: has both a linear_cost and points in cost_curves; remove one"
-    for row in described.rows(Generator):
-        if curved is not None and row.unit not in curved and row.linear_cost is None:
-            yield f"{row.place}, column linear_cost: needs a value"
+    for name in (Generator.table, Store.table, Converter.table):
+        if curved and (rows := described.tables.get(name)):
+            has_both = rows.given("linear_cost") & [unit in curved for unit in rows.unit]
+            cause = "has both a linear_cost and points in cost_curves; remove one"
+            yield from rows.problems([(has_both, cause)])
+    generators = described.rows(Generator)
+    for k in np.flatnonzero(~generators.given("linear_cost")):
+        if curved is not None and generators.unit[k] not in curved:
+            yield f"{generators.place[k]}, column linear_cost: needs a value"
     for kind, tables in (
         (CostPoint, ("generators", "storage", "converters")),
         (Port, ("converters",)),
@@ -228,7 +228,12 @@ def _parts(described: Description) -> Iterator[str]:
 def _uncertainty(described: Description) -> Iterator[str]:
     states, raw = described.rows(s.State), described.raw.get("states")
     total = sum(row.probability for row in states)
-    if raw and states and len(states) == len(raw.rows) and abs(total - 1) > _PROBABILITY_ROUNDING:
+    if (
+        raw
+        and states
+        and len(states) == len(raw.positions)
+        and abs(total - 1) > _PROBABILITY_ROUNDING
+    ):
         yield f"{raw.source}: the probabilities add up to {total:.8g}, not 1"
     conduct = {row.name: row.conduct for row in described.rows(s.Participant)}
     for row in described.rows(s.Forward):
@@ -242,13 +247,12 @@ def _owned_tables(described: Description) -> list[str]:
 
 def _periods(described: Description, raw: RawTable) -> Iterator[str]:
     """A series of demand must cover every period: none is filled in."""
-    periods = [row.period for row in described.rows(s.Period)]
-    series: dict[str, list[int]] = defaultdict(list)
-    for index, cells in enumerate(raw.rows if described.rows(Demand) else ()):
-        load = "{unit} of {owner} at {node}" if cells.get("unit") else "{owner} at {node}"
-        series[load.format_map(defaultdict(str, cells))].append(index)
-    for name, indices in series.items():
-        covered = {raw.rows[index].get("period") for index in indices}
+    periods = described.rows(s.Period).period
+    loads = zip(*map(raw.column, ("unit", "owner", "node")), strict=True)
+    names = [f"{unit} of " * bool(unit) + f"{by or ''} at {at or ''}" for unit, by, at in loads]
+    stated = raw.column("period")
+    for name, indices in positions(names if described.rows(Demand) and any(stated) else ()).items():
+        covered = {stated[index] for index in indices}
         place = raw.place(indices[0])
         if None in covered and len(covered) > 1:
             yield f"{place}: {name} has rows both with and without a period"
@@ -263,13 +267,12 @@ def profile_problems(described: Description, settings: s.Settings) -> Iterator[s
     by its profile, and a generator's barrier term by its available capacity. Profiles of fixed
     demand may be as small as they like.
     """
-    plants: list[Generator | s.Owner] = [*described.rows(Generator), *described.rows(s.Owner)]
-    shares = dict.fromkeys((row.profile for row in plants), _LEAST_AVAILABLE)
-    least = dict.fromkeys((row.shape for row in described.rows(Curve)), 0.0)
-    least |= dict.fromkeys((row.profile for row in described.rows(Demand)), 0.0)
+    plants, demand = (described.rows(Generator), described.rows(s.Owner)), described.rows(Demand)
+    shares = {name: _LEAST_AVAILABLE for rows in plants for name in rows.profile}
+    least = dict.fromkeys([*described.rows(Curve).shape, *demand.profile], 0.0)
     if settings.case:
         least[settings.case.profile] = 0.0
-    least |= shares | {row.profile: SMALLEST for row in described.rows(Demand) if row.responds}
+    least |= shares | dict.fromkeys(demand.profile[responds(demand)], SMALLEST)
     if settings.case and settings.case.loads == "elastic":
         least[settings.case.profile] = SMALLEST
 

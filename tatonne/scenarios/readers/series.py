@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tatonne.modelling.schema import Period
+from tatonne.modelling.schema import Period, Table
 from tatonne.numerics.arrays import Ints
 from tatonne.scenarios.readers.description import Description
 from tatonne.scenarios.readers.period_lengths import USE_OFFSETS, clocks_go_back
@@ -47,12 +47,12 @@ def resolve_time(described: Description, given: Sequence[Period] = ()) -> None:
     described.problems += axis.problems if axis else []
     if axis is None or axis.problems:
         described.unknown.add("periods")
-        described.tables["periods"] = []
+        described.tables["periods"] = Table(Period)
         for name in columns:
             _set_aside(described, name)
         return
     if axis.periods:
-        described.tables["periods"] = axis.periods
+        described.tables["periods"] = Table.of(Period, axis.periods)
     names = [row.period for row in axis.periods]
     for name, column in columns.items():
         found = match(column, names, axis.starts)
@@ -85,9 +85,9 @@ def _period_columns(
         yield "profiles", column(profiles.table, dict(zip(profiles.periods, rows, strict=True)))
     for name, raw in described.raw.items():
         first: dict[str, int] = {}
-        for index, cells in enumerate(raw.rows if name != "periods" else ()):
-            if "period" in cells:
-                first.setdefault(str(cells["period"]), index)
+        for index, cell in enumerate(raw.cells.get("period", ()) if name != "periods" else ()):
+            if cell:
+                first.setdefault(cell, index)
         if first:
             yield name, column(raw, first)
 
@@ -102,7 +102,7 @@ def _axis(
     if given:
         return stated_axis(given, columns, day_first, keep_hours=True)
     raw, rows = described.raw.get("periods"), described.rows(Period)
-    if raw and (not raw.readable or len(rows) < len(raw.rows)):
+    if raw and (not raw.readable or len(rows) < len(raw.positions)):
         return None
     if rows:
         if repeats := list(_repeated_periods(rows)):
@@ -169,21 +169,17 @@ def _set_aside(described: Description, name: str) -> None:
     """Keep rows whose periods are in doubt from the later checks, which could only repeat that."""
     described.unknown.add(name)
     if name != "profiles":
-        raw = described.raw[name]
-        raw.rows = [{} if "period" in cells else cells for cells in raw.rows]
-        described.tables[name] = [row for row in described.tables[name] if row.period is None]
+        raw, rows = described.raw[name], described.tables[name]
+        periods = raw.cells["period"]
+        for column, cells in raw.cells.items():
+            raw.cells[column] = [None if periods[k] else cell for k, cell in enumerate(cells)]
+        described.tables[name] = rows.take(~rows.given("period"))
 
 
 def _rename_periods(described: Description, name: str, renamed: dict[str, str]) -> None:
-    for cells in described.raw[name].rows:
-        if "period" in cells:
-            cells["period"] = renamed[str(cells["period"])]
-    described.tables[name] = [
-        row
-        if renamed.get(row.period) == row.period
-        else row.model_copy(update={"period": renamed[row.period]})
-        for row in described.tables[name]
-    ]
+    cells, rows = described.raw[name].cells, described.tables[name]
+    cells["period"] = list(map(renamed.get, cells["period"]))
+    described.tables[name] = rows.with_columns(period=list(map(renamed.get, rows.period)))
 
 
 def _take_profiles(described: Description, raw: RawProfiles, indices: Ints, axis: Axis) -> None:

@@ -27,11 +27,12 @@ def case_system(
     """The case as a system. With `elastic`, demand responds to price, with synthetic utilities
     drawn from `seed`. `reserves` and `interfaces` apply the fields `reserves` and `if`."""
     buses = Buses(case)
-    nodes = [s.Node.trusted(place=case.source, node=name) for name in buses.names]
-    system = System(case.name, case.source, {}).with_rows([*nodes, *generators(case, buses)])
+    nodes = s.Table(s.Node, [case.source] * len(buses.names), node=buses.names)
+    plants, points = generators(case, buses)
+    system = System(case.name, case.source).with_rows([nodes, plants, *points])
     level = price_level(system, float(buses.rows.column("PD").sum())) if elastic else None
     system = system.with_rows(
-        [*branches(case, buses), *dc_lines(case, buses), *loads(buses, level, seed)]
+        [branches(case, buses), *dc_lines(case, buses), loads(buses, level, seed)]
     )
     if reserves:
         system = system.with_rows(reserve_rows(case, buses))

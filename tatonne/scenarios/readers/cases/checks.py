@@ -1,15 +1,17 @@
 """Checks of the values in a MATPOWER case, and the look-up of its buses."""
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tatonne.errors import InputError
+from tatonne.modelling.schema.base import Row, Table, none_between
 from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower import columns as c
+
+R = TypeVar("R", bound=Row)
 
 REFERENCE = 3  # MATPOWER's type of the reference bus
 _ISOLATED = 4  # MATPOWER's type of a bus that is out of service
@@ -40,7 +42,7 @@ class CaseRows:
     def limits(self, lower_name: str, upper_name: str) -> tuple[Floats, Floats]:
         """Two columns that bound a value."""
         lower, upper = self.column(lower_name, True), self.column(upper_name, True)
-        empty = (lower > upper) | np.isposinf(lower) | np.isneginf(upper)
+        empty = none_between(lower, upper)
         least, most = (name.removeprefix("DC_") for name in (lower_name, upper_name))
         cause = f"no value lies between {least} {{}} and {most} {{}}"
         self.refuse(empty, cause, lower, upper)
@@ -50,11 +52,9 @@ class CaseRows:
         """Where one of these rows is written."""
         return self.case.place(self.table, int(self.index[row]))
 
-    def records(self, **columns: NDArray[Any]) -> Iterator[dict[str, Any]]:
-        """For each row, its place and its plain value of each of these columns."""
-        values = zip(*(column.tolist() for column in columns.values()), strict=True)
-        for row, each in enumerate(values):
-            yield dict(zip(columns, each, strict=True), place=self.place(row))
+    def as_table(self, kind: type[R], **columns: Any) -> Table[R]:
+        """A table of the scenario format, with a row for each of these."""
+        return Table(kind, self.case.places(self.table, self.index.tolist()), **columns)
 
     def refuse(self, bad: Bools | np.bool, cause: str, *shown: Floats) -> None:
         """Raise for the first bad row, with its entries of `shown` put into `cause`."""

@@ -1,13 +1,13 @@
 """A MATPOWER case as a feeder."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 from typing import Any
 
 import numpy as np
 
 from tatonne.errors import InputError
-from tatonne.modelling.assets import CostPoint, FeederBus, FeederLine, Generator
+from tatonne.modelling.assets import FeederBus, FeederLine, Generator
 from tatonne.modelling.feeders.network import FeederNetwork
 from tatonne.modelling.lines import BASE_MVA
 from tatonne.scenarios.readers.cases.checks import REFERENCE, Buses, CaseRows
@@ -39,7 +39,7 @@ def case_feeder(case: Case) -> FeederNetwork:
     limits = zip(*(each.tolist() for each in rows.limits("QMIN", "QMAX")), strict=True)
     # A case without costs will do if its only generators stand for the market.
     is_supplied = case.gencost is None and set(buses.named(rows, "GEN_BUS")) <= set(references)
-    units = [] if is_supplied else list(generators(case, buses))
+    units, points = ((), []) if is_supplied else generators(case, buses)
     names = [f"gen{row + 1}" for row in rows.index.tolist()]
     reactive_costs = dict(_reactive_costs(case, rows, names))
     warn_of_unapplied_in_feeder(case, buses)
@@ -48,8 +48,8 @@ def case_feeder(case: Case) -> FeederNetwork:
         case.source,
         references,
         [*_buses(buses), *_lines(case, buses)],
-        [_with_constant(row, reactive_costs) for row in units if isinstance(row, Generator)],
-        [row for row in units if isinstance(row, CostPoint)],
+        [_with_constant(row, reactive_costs) for row in units],
+        points,
         dict(zip(names, limits, strict=True)),
         reactive_costs={name: cost[:2] for name, cost in reactive_costs.items()},
     )
@@ -84,15 +84,14 @@ def _with_constant(unit: Generator, reactive_costs: dict[str, Polynomial]) -> Ge
     return unit.model_copy(update={"fixed_cost": unit.fixed_cost + constant})
 
 
-def _buses(buses: Buses) -> Iterator[FeederBus]:
+def _buses(buses: Buses) -> Sequence[FeederBus]:
     values = {key: buses.rows.column(each) for key, each in BUS_COLUMNS.items()}
     least = values["min_voltage"]
     buses.rows.refuse(least <= 0, "VMIN {} must be positive in a feeder", least)
-    for row in buses.rows.records(bus=np.array(buses.names), **values):
-        yield FeederBus.trusted(feeder="", **row)
+    return buses.rows.as_table(FeederBus, feeder="", bus=buses.names, **values)
 
 
-def _lines(case: Case, buses: Buses) -> Iterator[FeederLine]:
+def _lines(case: Case, buses: Buses) -> Sequence[FeederLine]:
     rows = buses.in_service(CaseRows(case, "branch"), "BR_STATUS", "F_BUS", "T_BUS")
     per_unit = BASE_MVA / case.base_mva
     resistance, tap, rating = rows.column("BR_R"), rows.column("TAP"), rows.column("RATE_A", True)
@@ -103,7 +102,9 @@ def _lines(case: Case, buses: Buses) -> Iterator[FeederLine]:
     pairs = map(frozenset, zip(start.tolist(), end.tolist(), strict=True))
     parallel = np.array([first.setdefault(*each) for each in zip(pairs, shift, strict=True)])
     rows.refuse((shift - parallel) % 360 != 0, "SHIFT differs from that of a parallel branch")
-    for row in rows.records(
+    return rows.as_table(
+        FeederLine,
+        feeder="",
         from_bus=start,
         to_bus=end,
         resistance=resistance * per_unit,
@@ -111,5 +112,4 @@ def _lines(case: Case, buses: Buses) -> Iterator[FeederLine]:
         charging=rows.column("BR_B") / per_unit,
         tap=np.where(tap == 0, 1.0, tap),
         max_current=np.where((rating == 0) | (rating >= UNRATED), inf, rating),
-    ):
-        yield FeederLine.trusted(feeder="", **row)
+    )

@@ -18,7 +18,7 @@ UNRATED = 1e10  # MATPOWER reads ratings from here up as no limit
 _FULL_TURN = 360  # degrees: MATPOWER reads angle limits from here outwards as no limit
 
 
-def branches(case: Case, buses: Buses) -> Iterator[s.Line]:
+def branches(case: Case, buses: Buses) -> s.Table[s.Line]:
     """The branches as lines, with reactances converted to per unit on `BASE_MVA`."""
     rows = buses.in_service(CaseRows(case, "branch"), "BR_STATUS", "F_BUS", "T_BUS")
     tap, shift = rows.column("TAP"), rows.column("SHIFT")
@@ -27,21 +27,21 @@ def branches(case: Case, buses: Buses) -> Iterator[s.Line]:
     rows.refuse(rating < 0, "RATE_A {} is negative", rating)
     least, most = _angle_limits(rows)
     emergency = case.branch[rows.index, c.RATE_C]
-    emergency = np.where(emergency >= UNRATED, inf, emergency).tolist()
-    records = rows.records(
-        line=rows.index + 1,
+    capacity = np.where((rating == 0) | (rating >= UNRATED), inf, rating)
+    emergency = np.where(emergency >= UNRATED, inf, emergency)
+    return rows.as_table(
+        s.Line,
+        line=list(map(str, (rows.index + 1).tolist())),
         from_node=buses.named(rows, "F_BUS"),
         to_node=buses.named(rows, "T_BUS"),
         reactance=reactance,
-        capacity=np.where((rating == 0) | (rating >= UNRATED), inf, rating),
+        capacity=capacity,
+        emergency_capacity=np.where((emergency > 0) & (emergency != capacity), emergency, np.nan),
         tap=np.where(tap == 0, 1.0, tap),
         phase_shift=shift,
         min_angle=least,
         max_angle=most,
     )
-    for row, rating in zip(records, emergency, strict=True):
-        row["emergency_capacity"] = rating if 0 < rating != row["capacity"] else None
-        yield s.Line.trusted(**row | {"line": str(row["line"])})
 
 
 def dc_lines(case: Case, buses: Buses) -> Iterator[s.Row]:
@@ -60,20 +60,18 @@ def dc_lines(case: Case, buses: Buses) -> Iterator[s.Row]:
     their_costs = (
         costs(cost_rows, names[priced], lower[priced], upper[priced]) if cost_rows else iter(())
     )
-    records = rows.records(
-        from_node=buses.named(rows, "DC_F_BUS"),
-        to_node=buses.named(rows, "DC_T_BUS"),
-        loss=rows.column("DC_LOSS1"),
-        fixed_loss=rows.column("DC_LOSS0"),
-    )
-    for k, (name, row) in enumerate(zip(names.tolist(), records, strict=True)):
+    start, end = buses.named(rows, "DC_F_BUS"), buses.named(rows, "DC_T_BUS")
+    loss, fixed_loss = rows.column("DC_LOSS1"), rows.column("DC_LOSS0")
+    for k, name in enumerate(names.tolist()):
+        row = {"place": rows.place(k), "from_node": start[k], "to_node": end[k]}
+        row["fixed_loss"] = fixed_loss[k]
         least, most = float(lower[k]), float(upper[k])
         if priced[k]:
             columns, points = next(their_costs)
-            row |= {"efficiency": 1 - row.pop("loss"), "min_power": least, "capacity": most}
+            row |= {"efficiency": 1 - loss[k], "min_power": least, "capacity": most}
             yield from (Converter.trusted(unit=name, owner="link", **row, **columns), *points)
         else:
-            yield s.Line.trusted(line=name, **row | dc_columns(least, most, row["loss"]))
+            yield s.Line.trusted(line=name, **row | dc_columns(least, most, loss[k]))
 
 
 def _angle_limits(rows: CaseRows) -> tuple[Floats, Floats]:

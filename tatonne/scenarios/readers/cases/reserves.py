@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
+from tatonne.modelling import schema as s
 from tatonne.modelling.products.reserves import Reserve, ReserveOffer
-from tatonne.modelling.schema import Row
 from tatonne.numerics.arrays import Bools, Floats
 from tatonne.scenarios.readers.cases.checks import Buses, CaseRows
 from tatonne.scenarios.readers.matpower import Case
@@ -16,7 +16,7 @@ from tatonne.scenarios.readers.matpower.extensions import Extension
 _NAME = "reserve"  # of the one upward reserve that a case has
 
 
-def reserve_rows(case: Case, buses: Buses) -> Iterator[Row]:
+def reserve_rows(case: Case, buses: Buses) -> Iterator[s.Row | s.Table[s.Row]]:
     """A requirement for each zone, which is named by its row, and the generators' offers."""
     given = Extension(case, "reserves", ("zones", "req", "cost"))
     required = given.vector("req")
@@ -46,10 +46,14 @@ def reserve_rows(case: Case, buses: Buses) -> Iterator[Row]:
     given.refuse("cost", used & ~np.isfinite(cost), "{} is not finite", cost)
     given.refuse("qty", used & ~(most >= 0), "{} is negative or not a number", most)
 
-    records = rows.records(cost=cost[entry], max_reserve=np.minimum(most[entry], _ramps(rows)))
-    for row, record in zip(rows.index.tolist(), records, strict=True):
-        named = ";".join(str(zone + 1) for zone in np.flatnonzero(zones[:, row]))
-        yield ReserveOffer.trusted(unit=f"gen{row + 1}", reserve=_NAME, zones=named, **record)
+    yield rows.as_table(
+        ReserveOffer,
+        unit=[f"gen{row + 1}" for row in rows.index],
+        reserve=_NAME,
+        zones=[";".join(map(str, np.flatnonzero(zones[:, row]) + 1)) for row in rows.index],
+        cost=cost[entry],
+        max_reserve=np.minimum(most[entry], _ramps(rows)),
+    )
 
 
 def _zones(given: Extension, count: int, generators: int) -> Bools:

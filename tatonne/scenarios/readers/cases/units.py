@@ -8,7 +8,7 @@ import numpy as np
 from tatonne.errors import InputError
 from tatonne.modelling.assets import CostPoint, Demand, Generator
 from tatonne.modelling.assets.generator import curve_problem
-from tatonne.modelling.schema import Row
+from tatonne.modelling.schema import Table
 from tatonne.modelling.system import System
 from tatonne.numerics.arrays import Floats
 from tatonne.scenarios.readers.cases.checks import Buses, CaseRows
@@ -31,7 +31,7 @@ _LEAST_SLOPE = 1e-12  # of a marginal cost, so that a linear cost causes no divi
 _NEARLY_ALL = 0.999  # the share of all capacity that counts as enough, if demand is higher
 
 
-def generators(case: Case, buses: Buses) -> Iterator[Row]:
+def generators(case: Case, buses: Buses) -> tuple[Table[Generator], list[CostPoint]]:
     """The generators in service, named by their rows, and the points of their costs."""
     if case.gencost is None:
         raise InputError(f"{case.source}: not a market, because it has no gencost table")
@@ -41,13 +41,13 @@ def generators(case: Case, buses: Buses) -> Iterator[Row]:
         )
     rows = buses.in_service(CaseRows(case, "gen"), "GEN_STATUS", "GEN_BUS")
     lower, upper = rows.limits("PMIN", "PMAX")
-    names = np.array([f"gen{row + 1}" for row in rows.index.tolist()])
-    records = rows.records(
-        unit=names, node=buses.named(rows, "GEN_BUS"), min_output=lower, max_output=upper
-    )
-    their_costs = costs(CaseRows(case, "gencost", rows.index), names.tolist(), lower, upper)
-    for row, (columns, points) in zip(records, their_costs, strict=True):
-        yield from (Generator.trusted(owner="genco", **row, **columns), *points)
+    names, node = [f"gen{row + 1}" for row in rows.index.tolist()], buses.named(rows, "GEN_BUS")
+    found = list(costs(CaseRows(case, "gencost", rows.index), names, lower, upper))
+    columns: dict[str, Any] = {"unit": names, "min_output": lower, "max_output": upper}
+    for name in ("linear_cost", "quadratic_cost", "fixed_cost"):
+        columns[name] = [cost.get(name) for cost, _ in found]
+    points = [point for _, curve in found for point in curve]
+    return rows.as_table(Generator, owner="genco", node=node, **columns), points
 
 
 def costs(rows: CaseRows, units: Iterable[str], lower: Floats, upper: Floats) -> Iterator[Cost]:
@@ -58,16 +58,16 @@ def costs(rows: CaseRows, units: Iterable[str], lower: Floats, upper: Floats) ->
     width = np.where(model == _PIECEWISE, 2 * count, count)
     rows.refuse(c.COST + width > rows.values.shape[1], "too few columns for NCOST {}", count)
     for k, unit in enumerate(units):
-        numbers, place = rows.values[k, c.COST : c.COST + int(width[k])], rows.place(k)
+        numbers = rows.values[k, c.COST : c.COST + int(width[k])]
         try:
             if not np.isfinite(numbers).all():
                 raise ValueError("a cost is not finite")
             if model[k] == _PIECEWISE:
-                yield piecewise(numbers, str(unit), place)
+                yield piecewise(numbers, str(unit), rows.place(k))
             else:
                 yield polynomial(numbers, float(lower[k]), float(upper[k]))
         except ValueError as error:
-            raise InputError(f"{place}: {error}") from None
+            raise InputError(f"{rows.place(k)}: {error}") from None
 
 
 def polynomial(coefficients: Floats, lower: float, upper: float) -> Cost:
@@ -90,42 +90,37 @@ def piecewise(points: Floats, unit: str, place: str) -> Cost:
     return {}, [CostPoint.trusted(place=place, unit=unit, power=x, cost=y) for x, y in pairs]
 
 
-def loads(buses: Buses, price_level: float | None, seed: int) -> Iterator[Demand]:
+def loads(buses: Buses, price_level: float | None, seed: int) -> Table[Demand]:
     """One load for each bus with demand. Given a price level, positive demand responds to price.
 
     It then ranges from 0.8 to 1.2 of the file's value. Its marginal utility at that value is 0.8
     to 1.4 times the price level, and falls across the range by 0.4 to 1.6 times the price level.
     """
     demand, shunt = buses.rows.column("PD"), buses.rows.column("GS")
-    random = np.random.default_rng(seed)
-    worth, fall = random.uniform(*_WORTH, len(demand)), random.uniform(*_FALL, len(demand))
-    for node in np.flatnonzero((demand != 0) | (shunt != 0)).tolist():
-        nominal, fixed, bus = float(demand[node]), float(shunt[node]), buses.names[node]
-        if price_level is None:
-            columns = {"quantity": nominal, "shunt": fixed}
-        elif nominal > 0:
-            slope = float(fall[node] * price_level / (_WIDTH * nominal))
-            columns = {
-                "intercept": float(worth[node] * price_level + slope * nominal),
-                "slope": slope,
-            }
-            columns |= {
-                "min_quantity": _LEAST * nominal,
-                "max_quantity": _MOST * nominal,
-                "shunt": fixed,
-            }
-        elif fixed + nominal:
-            columns = {"shunt": fixed + nominal}
-        else:
-            continue
-        place = buses.rows.place(node)
-        yield Demand.trusted(place=place, owner="dso", node=bus, unit=f"load{bus}", **columns)
+    columns = {"quantity": demand, "shunt": shunt}
+    has_load = (demand != 0) | (shunt != 0)
+    if price_level is not None:
+        random = np.random.default_rng(seed)
+        worth, fall = random.uniform(*_WORTH, len(demand)), random.uniform(*_FALL, len(demand))
+        nominal = np.where(demand > 0, demand, np.nan)  # NaN leaves the cells below empty
+        slope = fall * price_level / (_WIDTH * nominal)
+        columns = {
+            "intercept": worth * price_level + slope * nominal,
+            "slope": slope,
+            "min_quantity": _LEAST * nominal,
+            "max_quantity": _MOST * nominal,
+            "shunt": np.where(demand > 0, shunt, shunt + demand),
+        }
+        has_load = (demand > 0) | (shunt + demand != 0)
+    names = [f"load{bus}" for bus in buses.names]
+    rows = buses.rows.as_table(Demand, owner="dso", node=buses.names, unit=names, **columns)
+    return rows.take(has_load)
 
 
 def price_level(system: System, demand: float) -> float:
     """The copper-plate price that would serve the demand, by bisection within `_PRICE_RANGE`."""
-    blocks = [row.as_unit(system.context).blocks for row in system.rows(Generator)]
-    lower, upper, linear, quadratic = np.concatenate([np.zeros((0, 4, 1)), *blocks])[:, :, 0].T
+    blocks = Generator.as_units(system.rows(Generator), system.context).blocks
+    lower, upper, linear, quadratic = blocks[:, :, 0].T
     low, high = _PRICE_RANGE
     for _ in range(_BISECTIONS):
         price = float(np.sqrt(low * high))

@@ -10,7 +10,7 @@ import numpy as np
 
 from tatonne.modelling import schema as s
 from tatonne.modelling.schema.base import PROFILE, SMALLEST
-from tatonne.modelling.system import System
+from tatonne.modelling.system import TABLES, System
 from tatonne.numerics.arrays import Floats
 from tatonne.scenarios.readers.tables.labels import FREE_TEXT, key_of, known_columns
 from tatonne.scenarios.readers.tables.own_columns import KEPT, objection
@@ -55,9 +55,9 @@ class Collector:
 
     def system(self, name: str, source: str) -> System:
         """All that has been added."""
-        tables = System(name, source, {}).with_rows(self.rows).tables
-        readable = {table: _with_readable_labels(rows) for table, rows in tables.items()}
-        return System(name, source, readable, self._profiles)
+        system = System(name, source, {}, self._profiles).with_rows(self.rows)
+        tables = {key: _with_readable_labels(system.rows(TABLES[key])) for key in system.tables}
+        return System(name, source, tables, self._profiles)
 
 
 def _own_columns(cells: Mapping[Any, Any]) -> dict[str, str | float]:
@@ -71,19 +71,17 @@ def _own_columns(cells: Mapping[Any, Any]) -> dict[str, str | float]:
     return {label: value for label, value in own.items() if value != ""}
 
 
-def _with_readable_labels(rows: Sequence[s.Row]) -> Sequence[s.Row]:
+def _with_readable_labels(rows: s.Table[s.Row]) -> s.Table[s.Row]:
     """Prefix `note_` to each of the user's own columns that the table reader would refuse or
     misread."""
-    columns, labels = s.columns_of(type(rows[0])), {}
-    for label in {label for row in rows for label in row.extra}:
-        cells = [str(row.extra.get(label, "")) for row in rows]
+    columns, labels = s.columns_of(rows.row_type), {}
+    for label in {label for own in rows.extra for label in own}:
+        cells = [str(own.get(label, "")) for own in rows.extra]
         is_taken = known_columns([label], columns) or key_of(label) in FREE_TEXT
         if is_taken or label.endswith(PROFILE) or objection(label, cells, columns, present=()):
             labels[label] = KEPT + label
-    if not labels:
-        return rows
-    extras = ({labels.get(k, k): value for k, value in row.extra.items()} for row in rows)
-    return [row.model_copy(update={"extra": new}) for row, new in zip(rows, extras, strict=True)]
+    extras = [{labels.get(k, k): value for k, value in own.items()} for own in rows.extra]
+    return rows.with_columns(extra=extras)
 
 
 def is_steady(values: Floats) -> bool:

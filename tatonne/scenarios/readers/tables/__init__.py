@@ -4,17 +4,14 @@ from pathlib import Path
 
 from tatonne.errors import InputError
 from tatonne.scenarios.readers.tables.cells import typed_table
-from tatonne.scenarios.readers.tables.frames import frame_sheet, frame_table
+from tatonne.scenarios.readers.tables.frames import frame_sheet
 from tatonne.scenarios.readers.tables.numbers import Mark
 from tatonne.scenarios.readers.tables.records import split_table
 from tatonne.scenarios.readers.tables.sheet import Sheet, records_sheet
 from tatonne.scenarios.readers.tables.table import Columns, RawTable, unreadable
 from tatonne.scenarios.readers.text import read_text
 
-__all__ = [
-    "Columns", "RawTable", "Sheet", "csv_sheet", "frame_sheet", "frame_table", "read_table",
-    "read_text", "typed_table",
-]  # fmt: skip
+__all__ = ["RawTable", "Sheet", "csv_sheet", "frame_sheet", "read_text", "typed_table"]
 
 
 def read_table(

@@ -23,7 +23,7 @@ _CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
 
 
 def typed_table(sheet: Sheet, columns: Columns) -> RawTable:
-    """The sheet's table, with a row for each of its own and a problem for each refused cell."""
+    """The sheet's table, with typed cells, and a problem for each refused cell."""
     table = sheet.table
     indices, own = match_header(sheet, columns)
     numeric = [index for name, index in indices.items() if columns[name] is float]
@@ -33,18 +33,19 @@ def typed_table(sheet: Sheet, columns: Columns) -> RawTable:
         float: numbers.number,
         bool: _boolean,
     }
-    fields = [(name, sheet.texts(i), readers[columns[name]]) for name, i in indices.items()]
-    table.columns = tuple(indices)
-    for row in range(len(table.positions)):
-        values = {}
-        for name, cells, read in fields:
-            if cells[row]:
-                try:
-                    values[name] = read(cells[row])
-                except ValueError as error:
-                    table.damaged.add(row)
-                    table.report(f"{table.place(row)}, column {name}", str(error))
-        table.rows.append(values)
+    table.columns, refused = tuple(indices), []
+    for name, index in indices.items():
+        cells, values, causes = sheet.texts(index), {}, {}
+        for cell in set(cells) - {""}:
+            try:
+                values[cell] = readers[columns[name]](cell)
+            except ValueError as error:
+                causes[cell] = str(error)
+        table.cells[name] = list(map(values.get, cells))
+        refused += [(k, name, causes[cell]) for k, cell in enumerate(cells) if cell in causes]
+    for row, name, cause in sorted(refused, key=lambda each: each[0]):
+        table.damaged.add(row)
+        table.report(f"{table.place(row)}, column {name}", cause)
     for label, index in own.items():
         for row, value in enumerate(_own(sheet.texts(index), sheet.notation([*numeric, index]))):
             if value != "":

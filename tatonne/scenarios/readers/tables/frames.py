@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tatonne.modelling.schema.base import numbered
 from tatonne.numerics.arrays import Floats, Ints
-from tatonne.scenarios.readers.tables.cells import cell_text, typed_table
+from tatonne.scenarios.readers.tables.cells import cell_text
 from tatonne.scenarios.readers.tables.labels import PERIOD_LABELS, key_of
 from tatonne.scenarios.readers.tables.numbers import Notation
-from tatonne.scenarios.readers.tables.sheet import Sheet, numbered
+from tatonne.scenarios.readers.tables.sheet import Sheet
 from tatonne.scenarios.readers.tables.table import (
     MAX_COLUMNS,
     MAX_ROWS,
-    Columns,
     RawTable,
     unreadable,
 )
@@ -49,11 +49,6 @@ class _FrameSheet(Sheet):
         if (column := self.series[index]).dtype.kind in "fiu":
             return column.to_numpy(float, na_value=np.nan)
         return super().plain_numbers(index, numbers)
-
-
-def frame_table(frame: pd.DataFrame, name: str, columns: Columns) -> RawTable:
-    """Read a frame as if it were a file."""
-    return typed_table(frame_sheet(frame, name), columns)
 
 
 def frame_sheet(frame: pd.DataFrame, name: str, *, over_time: bool = False) -> Sheet:
@@ -100,4 +95,5 @@ def _filled_rows(series: Sequence[pd.Series[Any]], length: int) -> Ints:
 
 
 def _texts(column: pd.Series[Any] | pd.Index[Any]) -> list[str]:
-    return ["" if gap else cell_text(v) for v, gap in zip(column, column.isna(), strict=True)]
+    cells = zip(column, np.asarray(column.isna()).tolist(), strict=True)
+    return ["" if is_empty else cell_text(value) for value, is_empty in cells]

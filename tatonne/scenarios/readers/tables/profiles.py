@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from tatonne.numerics.arrays import Floats, Ints
+from tatonne.modelling.schema.base import numbered
+from tatonne.numerics.arrays import Floats, Ints, grouped
 from tatonne.scenarios.readers.tables.cells import as_name
 from tatonne.scenarios.readers.tables.header import (
     add_column,
@@ -26,7 +27,7 @@ from tatonne.scenarios.readers.tables.labels import (
     key_of,
 )
 from tatonne.scenarios.readers.tables.numbers import Notation, is_number
-from tatonne.scenarios.readers.tables.sheet import Sheet, numbered
+from tatonne.scenarios.readers.tables.sheet import Sheet
 from tatonne.scenarios.readers.tables.table import RawTable, quoted
 from tatonne.scenarios.readers.tables.units import parse_unit
 from tatonne.scenarios.readers.time_spellings import cell_parts
@@ -98,10 +99,8 @@ def _long(sheet: Sheet) -> RawProfiles | None:
     if not (profiles and periods):
         return None
     table.columns, (names, codes) = tuple(_LONG), profiles
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    series = {
-        n: Series("value", rows, values[rows]) for n, rows in zip(names, groups, strict=False)
-    }
+    groups = zip(names, grouped(codes), strict=False)
+    series = {name: Series("value", rows, values[rows]) for name, rows in groups}
     return RawProfiles(table, *periods, series)
 
 

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
-import numpy as np
-
+from tatonne.modelling.schema.base import numbered
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.scenarios.readers.tables.labels import known_columns
 from tatonne.scenarios.readers.tables.numbers import Mark, Notation, is_number, notation
@@ -54,13 +53,6 @@ class Sheet:
     def plain_numbers(self, index: int, numbers: Notation) -> Floats | None:
         """A column's values, if they can be had without a look at each cell. NaN is no value."""
         return numbers.plain_numbers(self.texts(index))
-
-
-def numbered(cells: Iterable[str]) -> tuple[list[str], Ints]:
-    """The different cells in their order, and the index among them of each cell."""
-    seen: dict[str, int] = {}
-    codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells], np.intp)
-    return list(seen), codes
 
 
 def column_kinds(header: TableRecord, columns: Columns, wide: bool) -> dict[int, type]:

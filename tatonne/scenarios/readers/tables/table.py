@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 20_000
@@ -22,13 +22,15 @@ class TableRecord(NamedTuple):
 
 @dataclass
 class RawTable:
-    """Rows without their empty or refused cells. Rows that had a cell refused are `damaged`."""
+    """A table's cells as text, numbers and truth values, before the schema has checked them."""
 
     source: str
     columns: tuple[str, ...] = ()
-    rows: list[dict[str, str | float | bool]] = field(default_factory=list)
+    cells: dict[str, list[Any]] = field(default_factory=dict)
+    """By column. A cell that is empty or refused is None."""
     problems: list[str] = field(default_factory=list)
     damaged: set[int] = field(default_factory=set)
+    """The rows that had a cell refused."""
     readable: bool = True
     extra: dict[int, dict[str, str | float]] = field(default_factory=dict)
     """By row, its cells in the user's own columns."""
@@ -40,6 +42,16 @@ class RawTable:
     """Something in its form that versions 1 and 2 of the format did not have."""
     positions: list[int] = field(default_factory=list, repr=False)
     counted_in: str = field(default="line", repr=False)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """Each row's cells that have a value."""
+        rows = (zip(self.cells, row, strict=True) for row in zip(*self.cells.values(), strict=True))
+        return [{name: cell for name, cell in row if cell is not None} for row in rows]
+
+    def column(self, name: str) -> list[Any]:
+        """A column's cells, which are all None if the table lacks it."""
+        return self.cells.get(name) or [None] * len(self.positions)
 
     def place(self, row: int) -> str:
         """Where `rows[row]` is, as in "demand.csv, line 7" or "demand, row 3"."""

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 import pytest
 
-from tatonne.scenarios.readers.tables import frame_table
+from tatonne.scenarios.readers.tables import frame_sheet, typed_table
 
 COLUMNS = {"name": str, "from_node": str, "mw": float, "firm": bool}
 
@@ -23,7 +23,7 @@ def test_cells(change):
             "firm": [True, None, "no"],
         }
     )
-    table = frame_table(change(frame), "demand", COLUMNS)
+    table = typed_table(frame_sheet(change(frame), "demand"), COLUMNS)
     assert table.rows == [
         {"name": "a", "from_node": "5", "mw": 1.234, "firm": True},
         {"name": "007", "from_node": "6", "mw": 1 / 3, "firm": False},
@@ -33,7 +33,7 @@ def test_cells(change):
 
 def test_problems():
     frame = pd.DataFrame({"Unnamed: 0": range(3), "nme": "a", "mw": [math.inf, "1,234", True]})
-    table = frame_table(frame, "demand", COLUMNS)
+    table = typed_table(frame_sheet(frame, "demand"), COLUMNS)
     assert table.problems == [
         "demand: unknown column 'nme'; did you mean 'name'? "
         "To keep it as your own, call it 'note_nme'",
@@ -44,6 +44,6 @@ def test_problems():
 
 
 def test_not_a_frame():
-    table = frame_table([], "demand", COLUMNS)
+    table = typed_table(frame_sheet([], "demand"), COLUMNS)
     assert table.problems == ["demand: expected a pandas DataFrame, not list"]
     assert not table.readable

@@ -11,7 +11,7 @@ from tatonne.errors import InputError
 from tatonne.modelling import schema as s
 from tatonne.modelling.assets import Feeder, FeederBus, FeederLine
 from tatonne.modelling.feeders.network import FeederNetwork
-from tatonne.modelling.system import System
+from tatonne.modelling.system import TABLES, System
 from tatonne.text import first_few
 
 INNER = "inner "  # how the name of a bus begins that pandapower adds, as behind an open switch
@@ -54,8 +54,8 @@ class Substations(FeederNetwork):
                 "pandapower has none",
                 *(self.source, first_few(free)),
             )
-        rows = (row for each in others for table in each.tables.values() for row in table)
-        whole = first.with_rows(row for row in rows if not isinstance(row, s.Participant))
+        tables = [each.rows(TABLES[name]) for each in others for name in each.tables]
+        whole = first.with_rows(rows for rows in tables if rows.row_type is not s.Participant)
         return replace(whole, name=self.name)
 
     def _islands(self) -> list[FeederNetwork]:

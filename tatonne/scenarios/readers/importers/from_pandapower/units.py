@@ -95,7 +95,7 @@ def limited_if_nothing_is(system: System) -> System:
     if not (units := system.rows(Generator)):
         return system
     grid = grid_of(system)
-    blocks = np.vstack([row.as_unit(system.context).blocks[:, :, 0] for row in units])
+    blocks = Generator.as_units(units, system.context).blocks[:, :, 0]
     free = blocks[blocks[:, LOWER] < blocks[:, UPPER]]
     flows = np.array([grid.lower, grid.upper])[:, grid.lower < grid.upper]
     is_limited = np.isfinite(flows).any() or np.isfinite(free[:, :LINEAR]).any()

@@ -26,7 +26,7 @@ class Parser:
 
     def header(self) -> list[str]:
         """The names that the function returns, or none for a script."""
-        self._skip_separators()
+        self._scanner.skip_separators()
         if not self._scanner.accept("function"):
             return []
         outputs = self._names() if self._scanner.token.text == "[" else [name(self._scanner)]
@@ -43,17 +43,17 @@ class Parser:
         """The statements, parsed one at a time so that the first fault is the one reported."""
         yield from self._block()
         self._scanner.accept("end", "endfunction")
-        self._skip_separators()
+        self._scanner.skip_separators()
         if (token := self._scanner.token).kind != "eof":
             raise ScriptError(f"unexpected {token} after the end of the case", token.line)
 
     def _block(self) -> Iterator[Statement]:
-        self._skip_separators()
+        self._scanner.skip_separators()
         while self._scanner.token.text not in _BLOCK_ENDS:
             statement = self._statement()
             self._end_statement()
             yield statement
-            self._skip_separators()
+            self._scanner.skip_separators()
 
     def _statement(self) -> Statement:
         scanner = self._scanner
@@ -104,10 +104,6 @@ class Parser:
         token = self._scanner.token
         if token.text not in (*_SEPARATORS, ""):
             raise ScriptError(f"expected the end of the statement but found {token}", token.line)
-
-    def _skip_separators(self) -> None:
-        while self._scanner.accept(*_SEPARATORS):
-            pass
 
     def _skip_empty_parentheses(self) -> None:
         if (opening := self._scanner.accept("(")) and not self._scanner.accept(")"):

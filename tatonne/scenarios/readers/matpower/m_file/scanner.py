@@ -11,6 +11,7 @@ from tatonne.scenarios.readers.matpower.m_file.values import Cell, MatrixValue, 
 _COMMENT = r"[%\#][^\n]*+"
 _STRING = r"""(?: '(?:[^'\n]|'')*+' | "(?:[^"\n]|"")*+" )"""
 _GAP = re.compile(rf"(?: [ \t\f]++ | \.\.\.[^\n]*+\n? | {_COMMENT} )*+", re.VERBOSE)
+_SEPARATORS = re.compile(rf"(?: [;, \t\n]++ | {_COMMENT} )*+", re.VERBOSE)
 _TOKEN = re.compile(
     rf"""
       (?P<number> (?: \d+ (?: \.(?![*/^]|\.\.) \d* )? | \.\d+ ) (?: [eEdD][-+]?\d+ )? )
@@ -71,6 +72,13 @@ class Scanner:
         if self.token.text != text:
             raise ScriptError(f"expected '{text}' but found {self.token}", self.token.line)
         return self.advance()
+
+    def skip_separators(self) -> None:
+        """Step past the ends of statements. Thousands of lines of comments take one step."""
+        while self.token.text in (";", ",", "\n"):
+            skipped = _SEPARATORS.match(self._text, self.token.start)
+            assert skipped
+            self._move(skipped.end(), self.token.line + skipped[0].count("\n"))
 
     def space_after(self) -> bool:
         """Whether a gap follows the current token."""
