@@ -11,29 +11,9 @@ from tatonne.modelling.assets.pipeline import Contract, Link
 from tatonne.modelling.assets.storage import Store
 
 __all__ = [
-    "ASSETS",
-    "PARTS",
-    "Asset",
-    "Commitment",
-    "Contract",
-    "Converter",
-    "CostPoint",
-    "Curve",
-    "Demand",
-    "Feeder",
-    "FeederBus",
-    "FeederLine",
-    "FeederUnit",
-    "Generator",
-    "Hydro",
-    "Link",
-    "OutputPoint",
-    "Plant",
-    "Port",
-    "PriceEffect",
-    "StartUpCost",
-    "Store",
-    "TradeRoute",
+    "ASSETS", "PARTS", "Asset", "Commitment", "Contract", "Converter", "CostPoint", "Curve",
+    "Demand", "Feeder", "FeederBus", "FeederLine", "FeederUnit", "Generator", "Hydro", "Link",
+    "OutputPoint", "Plant", "Port", "PriceEffect", "StartUpCost", "Store", "TradeRoute",
 ]  # fmt: skip
 
 ASSETS: tuple[type[Asset], ...] = (
@@ -42,14 +22,7 @@ ASSETS: tuple[type[Asset], ...] = (
 """In the order in which they enter a program."""
 
 PARTS = (
-    CostPoint,
-    Port,
-    OutputPoint,
-    PriceEffect,
-    FeederBus,
-    FeederLine,
-    FeederUnit,
-    Commitment,
+    CostPoint, Port, OutputPoint, PriceEffect, FeederBus, FeederLine, FeederUnit, Commitment,
     StartUpCost,
-)
+)  # fmt: skip
 """The tables whose rows add detail to a unit or a feeder, such as the points of a cost curve."""

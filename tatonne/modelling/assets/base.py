@@ -11,13 +11,11 @@ import numpy as np
 from tatonne.modelling.assets.units import LOWER, UPPER, Injection, Ramps
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import Horizon, meeting
+from tatonne.modelling.schema import Faults, Row, Table
 from tatonne.modelling.schema.base import (
-    Faults,
     Finite,
     Limit,
     Name,
-    Row,
-    Table,
     column,
     may_be_infinite,
     none_between,

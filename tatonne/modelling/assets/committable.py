@@ -21,8 +21,7 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tatonne.modelling.assets.commitment import Commitment, StartUpCost
-from tatonne.modelling.assets.start_costs import MOMENT, StartCosts
+from tatonne.modelling.assets.commitment import MOMENT, Commitment, StartCosts, StartUpCost
 from tatonne.modelling.assets.units import (
     LINEAR,
     LOWER,

@@ -11,17 +11,8 @@ from tatonne.modelling.assets.generator import Costed, bends, curve_problem, slo
 from tatonne.modelling.assets.units import Injection, Units, add_units, limit_ramps
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import Horizon
-from tatonne.modelling.schema.base import (
-    Between,
-    Divisor,
-    Finite,
-    Limit,
-    Name,
-    Row,
-    Table,
-    column,
-    secret,
-)
+from tatonne.modelling.schema import Row, Table
+from tatonne.modelling.schema.base import Between, Divisor, Finite, Limit, Name, column, secret
 from tatonne.numerics.arrays import Floats, Ints
 
 _DELAY = (

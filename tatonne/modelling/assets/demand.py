@@ -17,17 +17,15 @@ from tatonne.modelling.assets.units import (
     UPPER,
     Units,
 )
+from tatonne.modelling.schema import Faults, Row, Table
 from tatonne.modelling.schema.base import (
     BILATERAL,
     POOLS,
     SMALLEST,
     Divisor,
-    Faults,
     Finite,
     Limit,
     Name,
-    Row,
-    Table,
     column,
     numbered,
     positions,

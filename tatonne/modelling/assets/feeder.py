@@ -4,18 +4,8 @@ from math import inf
 from typing import Self
 
 from tatonne.modelling.assets.base import Asset
-from tatonne.modelling.schema.base import (
-    Divisor,
-    Faults,
-    Finite,
-    Limit,
-    Name,
-    Row,
-    Table,
-    column,
-    none_between,
-    secret,
-)
+from tatonne.modelling.schema import Faults, Row, Table
+from tatonne.modelling.schema.base import Divisor, Finite, Limit, Name, column, none_between, secret
 
 _UNKNOWNS = 2  # for the estimate of memory: a bus counts as this many coupled variables
 

@@ -24,17 +24,8 @@ from tatonne.modelling.assets.units import (
 )
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import meeting
-from tatonne.modelling.schema.base import (
-    Divisor,
-    Faults,
-    Finite,
-    Limit,
-    Name,
-    Row,
-    Table,
-    column,
-    secret,
-)
+from tatonne.modelling.schema import Faults, Row, Table
+from tatonne.modelling.schema.base import Divisor, Finite, Limit, Name, column, secret
 from tatonne.numerics.arrays import Bools, Floats, Ints
 
 _ROUNDING = 1e-4  # slopes of published piecewise costs fall by up to this share, from rounding

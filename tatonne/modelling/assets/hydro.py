@@ -8,7 +8,8 @@ import numpy as np
 from tatonne.modelling.assets.base import Context, Plant
 from tatonne.modelling.assets.units import Injection
 from tatonne.modelling.builder import Builder
-from tatonne.modelling.schema.base import POOLS, Divisor, Finite, Name, Table, column, secret
+from tatonne.modelling.schema import Table
+from tatonne.modelling.schema.base import POOLS, Divisor, Finite, Name, column, secret
 
 
 class Hydro(Plant):

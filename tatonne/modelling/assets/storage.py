@@ -11,16 +11,8 @@ from tatonne.modelling.assets.generator import Costed
 from tatonne.modelling.assets.units import Injection, add_blocks, add_constant
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import Horizon
-from tatonne.modelling.schema.base import (
-    Divisor,
-    Faults,
-    Finite,
-    Limit,
-    Name,
-    Table,
-    column,
-    secret,
-)
+from tatonne.modelling.schema import Faults, Table
+from tatonne.modelling.schema.base import Divisor, Finite, Limit, Name, column, secret
 from tatonne.numerics.arrays import Floats, Ints
 
 _RARE: dict[str, Any] = {"varies": True, "rare": True}

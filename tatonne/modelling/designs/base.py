@@ -19,7 +19,6 @@ from tatonne.modelling.assets.demand import DemandTerms
 from tatonne.modelling.assets.units import NO_UNITS, Injection, Units
 from tatonne.modelling.builder import Builder, Company
 from tatonne.modelling.products import SideProduct
-from tatonne.modelling.schema.base import Faults
 from tatonne.modelling.system import EMPTY, System
 from tatonne.numerics.arrays import Bools, Floats, Ints
 
@@ -118,7 +117,7 @@ class Design(ABC):
     def companies(self, system: System, public: Public) -> Callable[[Holdings], Company]:
         """How to build a participant in this state."""
 
-    def faults(self, rows: s.Table[Any]) -> Faults:
+    def faults(self, rows: s.Table[Any]) -> s.Faults:
         """The rows that are sound in themselves, but do not fit this design."""
         has_block = rows.given("block")
         if not self.has_blocks:

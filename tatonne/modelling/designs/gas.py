@@ -19,11 +19,9 @@ from tatonne.modelling.assets.demand import responds
 from tatonne.modelling.assets.units import Injection, add_balance
 from tatonne.modelling.builder import Builder, Company
 from tatonne.modelling.designs.base import Design, Holdings, Public, Unbuildable
-from tatonne.modelling.designs.market_power import add_market_power
-from tatonne.modelling.designs.nodal import trader
+from tatonne.modelling.designs.nodal import add_market_power, trader
 from tatonne.modelling.private.program import Program
 from tatonne.modelling.private.roles import Shipping, Topology
-from tatonne.modelling.schema.base import Faults
 from tatonne.modelling.system import System
 from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.numerics.sparse import reachable
@@ -48,7 +46,7 @@ class Gas(Design):
         builders = {"supplier": supplier, "tso": tso}
         return lambda own: builders.get(own.participant.kind, trader)(public, own)
 
-    def faults(self, rows: s.Table[Any]) -> Faults:
+    def faults(self, rows: s.Table[Any]) -> s.Faults:
         yield from super().faults(rows)
         if rows.row_type is Demand:
             yield ~responds(rows), "in a gas market, demand must respond to price"

@@ -13,18 +13,8 @@ from tatonne.modelling.assets import Store
 from tatonne.modelling.assets.base import Context, profile_problems
 from tatonne.modelling.builder import Builder, Company
 from tatonne.modelling.products.base import SideProduct, labels
-from tatonne.modelling.schema import Participant
-from tatonne.modelling.schema.base import (
-    Faults,
-    Finite,
-    Limit,
-    Name,
-    Row,
-    Table,
-    column,
-    none_between,
-    secret,
-)
+from tatonne.modelling.schema import Faults, Participant, Row, Table
+from tatonne.modelling.schema.base import Finite, Limit, Name, column, none_between, secret
 from tatonne.numerics.arrays import Bools
 
 

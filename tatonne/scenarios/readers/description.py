@@ -13,12 +13,12 @@ from pydantic_core import ErrorDetails
 from tatonne.errors import InputError, suggestion
 from tatonne.modelling import schema
 from tatonne.modelling.problems import raise_problems
-from tatonne.modelling.schema import Row, Settings, columns_of, fields_of
-from tatonne.modelling.schema.base import PROFILE, Table
+from tatonne.modelling.schema import Row, Settings, Table, columns_of, fields_of
+from tatonne.modelling.schema.base import PROFILE
 from tatonne.modelling.system import EMPTY, TABLES, System
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.scenarios.readers.tables import RawTable, Sheet, typed_table
-from tatonne.scenarios.readers.tables.header import name_period_column
+from tatonne.scenarios.readers.tables.cells import name_period_column
 from tatonne.scenarios.readers.tables.profiles import RawProfiles, read_profiles
 from tatonne.scenarios.readers.tables.units import UnitSystem
 

@@ -13,7 +13,7 @@ from tatonne.modelling.schema import FORMAT_VERSION, Period, Settings, columns_o
 from tatonne.modelling.system import SETTINGS_FILE, TABLES, System
 from tatonne.scenarios.readers.description import Description
 from tatonne.scenarios.readers.feeders import with_feeder_cases
-from tatonne.scenarios.readers.overlay import laid_over, read_base
+from tatonne.scenarios.readers.owners import laid_over, read_base
 from tatonne.scenarios.readers.relations import relation_problems
 from tatonne.scenarios.readers.series import resolve_time
 from tatonne.scenarios.readers.tables import RawTable, Sheet, csv_sheet, frame_sheet, read_text

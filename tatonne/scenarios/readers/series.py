@@ -9,13 +9,14 @@ from tatonne.modelling.schema import Period, Table
 from tatonne.numerics.arrays import Ints
 from tatonne.scenarios.readers.description import Description
 from tatonne.scenarios.readers.period_lengths import USE_OFFSETS, clocks_go_back
-from tatonne.scenarios.readers.period_names import PeriodColumn, match
 from tatonne.scenarios.readers.tables import RawTable
 from tatonne.scenarios.readers.tables.profiles import RawProfiles
 from tatonne.scenarios.readers.time_axis import (
     Axis,
+    PeriodColumn,
     hours_not_meant,
     implied_axis,
+    match,
     stated_axis,
     warn_of_other_lengths,
 )
@@ -55,17 +56,17 @@ def resolve_time(described: Description, given: Sequence[Period] = ()) -> None:
         described.tables["periods"] = Table.of(Period, axis.periods)
     names = [row.period for row in axis.periods]
     for name, column in columns.items():
-        found = match(column, names, axis.starts)
-        described.problems += found.problems
-        if found.problems:
+        indices, problems = match(column, names, axis.starts)
+        described.problems += problems
+        if problems:
             _set_aside(described, name)
             continue
-        warn_of_other_lengths(column, [axis.periods[k] for k in found.indices])
+        warn_of_other_lengths(column, [axis.periods[k] for k in indices])
         if name == "profiles":
             assert described.raw_profiles
-            _take_profiles(described, described.raw_profiles, np.array(found.indices), axis)
+            _take_profiles(described, described.raw_profiles, np.array(indices), axis)
         else:
-            renamed = {cell: names[k] for cell, k in zip(column.cells, found.indices, strict=True)}
+            renamed = {cell: names[k] for cell, k in zip(column.cells, indices, strict=True)}
             _rename_periods(described, name, renamed)
 
 

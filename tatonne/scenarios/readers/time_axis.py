@@ -1,11 +1,14 @@
-"""The market's periods: their names, order, starting times and lengths."""
+"""The market's periods: their names, order, starting times and lengths, and matching another
+table's column of periods to them, however each spells its timestamps."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any
 
+from tatonne.errors import suggestion
 from tatonne.modelling.schema import Period
 from tatonne.scenarios.readers.period_lengths import (
     GIVE_HOURS,
@@ -14,7 +17,6 @@ from tatonne.scenarios.readers.period_lengths import (
     range_ends,
     step_lengths,
 )
-from tatonne.scenarios.readers.period_names import SETTLE_ORDER, PeriodColumn, ambiguity, match
 from tatonne.scenarios.readers.time_spellings import looks_like_time
 from tatonne.scenarios.readers.timestamps import (
     Moments,
@@ -25,12 +27,96 @@ from tatonne.scenarios.readers.timestamps import (
     may_be_names,
     odd_one_out,
     readings,
+    spans,
 )
 
+SETTLE_ORDER = "write dates as 2025-12-31, or set day_first to true or false in the settings"
+
+_HINTED = 3  # unknown periods that get a suggestion, which is slow
 logger = logging.getLogger("tatonne")
 
 _AS_NAMES = "The periods are read as names, and each without `hours` counts as one hour"
 _MONTH = timedelta(days=28)  # the shortest
+
+
+@dataclass(frozen=True)
+class PeriodColumn:
+    """The cells by which a table names periods, and the place of each."""
+
+    cells: Sequence[str]
+    place: Callable[[int], str]
+    day_first: bool | None = None
+
+    @cached_property
+    def spans(self) -> list[list[Span]]:
+        """Its cells as times, in each order of day and month that is possible."""
+        found = spans(self.cells, self.day_first)
+        return [each for each in found if len({span.start.tzinfo is None for span in each}) == 1]
+
+    @cached_property
+    def readings(self) -> list[Moments]:
+        """The starts of its `spans`."""
+        return [[span.start for span in each] for each in self.spans]
+
+
+def match(
+    column: PeriodColumn, names: Sequence[str], starts: Moments | None
+) -> tuple[list[int], list[str]]:
+    """For each cell, the index of its period among those with these names, or else with these
+    starting times; and any problems, which make those indices void."""
+    by_name = {name: index for index, name in enumerate(names)}
+    options = [[by_name.get(cell, -1) for cell in column.cells]]
+    if -1 in options[0] and starts:
+        options = [_by_time(moments, starts) for moments in column.readings] + options
+    best = min(options, key=lambda indices: indices.count(-1))
+    if -1 in best:
+        return best, _unknown(column, best, names, starts)
+    whole = [indices for indices in options if -1 not in indices]
+    in_order = [indices for indices in whole if indices == sorted(indices)]
+    if len(whole) > 1 and whole[0] != whole[1] and len(in_order) != 1:
+        return best, [ambiguity(column)]
+    return (in_order or whole)[0], []
+
+
+def ambiguity(column: PeriodColumn) -> str:
+    """The problem of a column with two readings."""
+    pairs = enumerate(zip(*column.spans, strict=True))
+    index, (one, other) = next((k, pair) for k, pair in pairs if pair[0] != pair[1])
+    differ = one.start != other.start
+    moments = [each.start if differ or not each.ends else each.ends[-1] for each in (one, other)]
+    days = " or ".join(f"{moment.day} {moment:%B}" for moment in moments)
+    return f"{column.place(index)}: {column.cells[index]!r} could be {days}; {SETTLE_ORDER}"
+
+
+def _by_time(moments: Moments, starts: Moments) -> list[int]:
+    """If only one side has time zones, the clocks must agree."""
+    if (moments[0].tzinfo is None) != (starts[0].tzinfo is None):
+        moments, starts = _on_the_clock(moments), _on_the_clock(starts)
+    by_start: dict[datetime, int] = {}
+    for index, start in enumerate(starts):
+        by_start[start] = -1 if start in by_start else index
+    return [by_start.get(moment, -1) for moment in moments]
+
+
+def _on_the_clock(moments: Moments) -> Moments:
+    return [moment.replace(tzinfo=None) for moment in moments]
+
+
+def _unknown(
+    column: PeriodColumn, indices: list[int], names: Sequence[str], starts: Moments | None
+) -> list[str]:
+    problems: list[str] = []
+    for k in (k for k, index in enumerate(indices) if index < 0):
+        if starts:
+            hint = f"; the periods run from {names[0]} to {names[-1]}"
+            if any(
+                (each[0].tzinfo is None) != (starts[0].tzinfo is None) for each in column.readings
+            ):
+                hint += ", and only one of the two tables has time zones"
+        else:
+            hint = suggestion(column.cells[k], names) if len(problems) < _HINTED else ""
+        problems.append(f"{column.place(k)}: unknown period {column.cells[k]!r}{hint}")
+    return problems
 
 
 @dataclass(frozen=True)
@@ -172,7 +258,7 @@ def _likeliest(
     def faults(spans: list[Span]) -> tuple[int, bool, bool]:
         starts = [span.start for span in spans]
         return (
-            sum(len(match(other, names, starts).problems) for other in others),
+            sum(len(match(other, names, starts)[1]) for other in others),
             bool(step_lengths(sorted(set(starts)) if sort else starts).faults),
             any(map(_is_odd_range, spans)),
         )

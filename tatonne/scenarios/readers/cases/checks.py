@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tatonne.errors import InputError
-from tatonne.modelling.schema.base import Row, Table, none_between
+from tatonne.modelling.schema import Row, Table
+from tatonne.modelling.schema.base import none_between
 from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower import columns as c
@@ -54,7 +55,7 @@ class CaseRows:
 
     def as_table(self, kind: type[R], **columns: Any) -> Table[R]:
         """A table of the scenario format, with a row for each of these."""
-        return Table(kind, self.case.places(self.table, self.index.tolist()), **columns)
+        return Table(kind, [self.case.place(self.table, k) for k in self.index.tolist()], **columns)
 
     def refuse(self, bad: Bools | np.bool, cause: str, *shown: Floats) -> None:
         """Raise for the first bad row, with its entries of `shown` put into `cause`."""

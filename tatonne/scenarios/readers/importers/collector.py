@@ -1,13 +1,19 @@
-"""Gathers an importer's rows, and turns its time series into plain numbers and profiles."""
+"""What an importer gathers: its rows, with their time series as plain numbers and profiles, and
+what it cannot represent, so that one error names it all."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+import logging
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib import import_module
 from math import isfinite
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from tatonne.errors import InputError
 from tatonne.modelling import schema as s
 from tatonne.modelling.schema.base import PROFILE, SMALLEST
 from tatonne.modelling.system import TABLES, System
@@ -17,6 +23,9 @@ from tatonne.scenarios.readers.tables.own_columns import KEPT, objection
 
 _LONGEST_STEM = 170  # characters of a profile's name that come from its unit's; a name may have 200
 _DIGITS = 12  # a factor is written with no more decimals, if it then gives the same product
+SELF_LOOP = "both of its ends are at one bus, so it plays no part"
+
+_MOST_CAUSES, _MOST_NAMES = 25, 5
 
 
 class Collector:
@@ -102,3 +111,81 @@ def distinct(names: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
         component: [name if count[name] == 1 else f"{component} {name}" for name in each]
         for component, each in names.items()
     }
+
+
+class Findings:
+    """Refusals, and notes on data that the tool's own optimisation gives no part."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self._refused: dict[tuple[str, str], list[object]] = defaultdict(list)
+        self._noted: dict[tuple[str, str], list[object]] = defaultdict(list)
+
+    def refuse(self, component: str, elements: Iterable[object], cause: str) -> None:
+        """Refuse these elements, if there are any. The cause names the attribute."""
+        for element in elements:
+            self._refused[component, cause].append(element)
+
+    def note(self, component: str, elements: Iterable[object], remark: str) -> None:
+        """Warn of these elements, if there are any and the import succeeds."""
+        for element in elements:
+            self._noted[component, remark].append(element)
+
+    def place(self, component: str, element: object) -> str:
+        """Where an element is, for messages about its row."""
+        return f"{self.source}, {component} {_shown(element)}"
+
+    def check(self) -> None:
+        """Raise if anything has been refused."""
+        lines = [_line(kind, names, cause) for (kind, cause), names in self._refused.items()]
+        if len(lines) > _MOST_CAUSES:
+            lines[_MOST_CAUSES:] = [f"and {len(lines) - _MOST_CAUSES} more"]
+        if lines:
+            raise InputError("\n  ".join([f"{self.source}: cannot be imported:", *lines]))
+
+    def close(self) -> None:
+        """Raise, or else log the notes."""
+        self.check()
+        for (kind, remark), names in self._noted.items():
+            line = _line(kind, names, remark)
+            logging.getLogger("tatonne").warning("%s: %s", self.source, line)
+
+
+def _shown(element: object) -> str:
+    return repr(str(element)) if isinstance(element, str) else str(element)
+
+
+def _line(component: str, elements: list[object], text: str) -> str:
+    names = list(dict.fromkeys(map(_shown, elements)))
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return f"{component} {', '.join(names[:_MOST_NAMES])}{more}: {text}"
+
+
+@contextmanager
+def using(package: str, source: str) -> Iterator[Any]:
+    """The package, kept from writing logs or setting them up. Its errors become `InputError`."""
+    root, own, guard = logging.getLogger(), logging.getLogger(package), logging.NullHandler()
+    level = own.level
+    root.addHandler(guard)  # `logging.basicConfig` leaves a logger that has a handler alone
+    own.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield _imported(package, source)
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"{source}: {package} cannot read this network ({cause:.300})") from error
+    finally:
+        root.removeHandler(guard)
+        own.setLevel(level)
+
+
+def _imported(package: str, source: str) -> Any:
+    try:
+        return import_module(package)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f'{source}: needs the {package} extra: `pip install ".[{package}]"`, '
+            f"or `pip install {package}`"
+        ) from error

@@ -1,6 +1,6 @@
 """A case's tables, and the checks of their structure that every format shares."""
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
@@ -47,19 +47,11 @@ class Case:
     extensions: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """The fields `reserves` and `if`, as they were given."""
 
-    def places(self, table: str, rows: Iterable[int]) -> list[str]:
-        """Say where zero-based rows are written, as in "case9.m, line 31 (gen row 2)"."""
-        lines = self.row_lines.get(table, ())
-        return [
-            f"{self.source}, line {lines[row]} ({table} row {row + 1})"
-            if 0 <= row < len(lines)
-            else f"{self.source} ({table} row {row + 1})"
-            for row in rows
-        ]
-
     def place(self, table: str, row: int) -> str:
-        """The same for one row."""
-        return self.places(table, [row])[0]
+        """Say where a zero-based row is written, as in "case9.m, line 31 (gen row 2)"."""
+        lines = self.row_lines.get(table, ())
+        line = f", line {lines[row]}" if 0 <= row < len(lines) else ""
+        return f"{self.source}{line} ({table} row {row + 1})"
 
 
 def case_from_dict(data: Mapping[str, Any], name: str = "case") -> Case:

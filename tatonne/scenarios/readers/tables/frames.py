@@ -14,12 +14,7 @@ from tatonne.scenarios.readers.tables.cells import cell_text
 from tatonne.scenarios.readers.tables.labels import PERIOD_LABELS, key_of
 from tatonne.scenarios.readers.tables.numbers import Notation
 from tatonne.scenarios.readers.tables.sheet import Sheet
-from tatonne.scenarios.readers.tables.table import (
-    MAX_COLUMNS,
-    MAX_ROWS,
-    RawTable,
-    unreadable,
-)
+from tatonne.scenarios.readers.tables.table import MAX_COLUMNS, MAX_ROWS, RawTable, unreadable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,9 +11,9 @@ import numpy as np
 
 from tatonne.modelling.schema.base import numbered
 from tatonne.numerics.arrays import Floats, Ints, grouped
-from tatonne.scenarios.readers.tables.cells import as_name
-from tatonne.scenarios.readers.tables.header import (
+from tatonne.scenarios.readers.tables.cells import (
     add_column,
+    as_name,
     holds_data,
     is_row_numbers,
     match_header,

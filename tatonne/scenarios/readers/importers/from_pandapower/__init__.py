@@ -4,15 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from tatonne.modelling.system import System
-from tatonne.scenarios.readers.importers.findings import Findings
+from tatonne.scenarios.readers.importers.collector import Findings
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
-from tatonne.scenarios.readers.importers.from_pandapower.fixed import add_fixed
 from tatonne.scenarios.readers.importers.from_pandapower.grid import add_grid
 from tatonne.scenarios.readers.importers.from_pandapower.json_file import read_net
 from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 from tatonne.scenarios.readers.importers.from_pandapower.units import (
     add_controllable,
     add_dc_lines,
+    add_fixed,
     limited_if_nothing_is,
 )
 

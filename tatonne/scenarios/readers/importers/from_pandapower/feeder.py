@@ -1,24 +1,31 @@
-"""A pandapower network as a feeder: the AC network that `pandapower.runopp` solves."""
+"""A pandapower network as feeders: the AC network that `pandapower.runopp` solves, with a feeder
+for each substation."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
 from math import inf
 from typing import Any
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
-from tatonne.modelling.assets import CostPoint, FeederBus, FeederLine, Generator
+from tatonne.errors import InputError
+from tatonne.modelling import schema as s
+from tatonne.modelling.assets import CostPoint, Feeder, FeederBus, FeederLine, Generator
 from tatonne.modelling.feeders.network import FeederNetwork
 from tatonne.modelling.lines import BASE_MVA
+from tatonne.modelling.system import TABLES, System
 from tatonne.scenarios.readers.cases.checks import REFERENCE
 from tatonne.scenarios.readers.cases.feeders import BUS_COLUMNS
-from tatonne.scenarios.readers.importers.findings import Findings
+from tatonne.scenarios.readers.importers.collector import Findings
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
 from tatonne.scenarios.readers.importers.from_pandapower.model import ISOLATED, PandapowerModel
-from tatonne.scenarios.readers.importers.from_pandapower.substations import INNER, Substations
 from tatonne.scenarios.readers.importers.from_pandapower.units import OWNERS, add_controllable
 from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import ASYMMETRIC
 from tatonne.scenarios.readers.matpower import columns as c
+from tatonne.text import first_few
 
 _NO_VOLTAGE_LIMITS = (0.0, 2.0)  # what pandapower gives a bus that states none
 _BEHIND_A_SWITCH = (0.9, 1.1)  # and what it gives the open end of a branch
@@ -32,6 +39,9 @@ _SUMMED = {
     "ward": ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"),
     "shunt": ("p_mw", "q_mvar", "step"),
 }
+INNER = "inner "  # how the name of a bus begins that pandapower adds, as behind an open switch
+# p.u.: they stand for no limits, and leave out only a power flow's low-voltage solution.
+_WIDE = {"min_voltage": 0.5, "max_voltage": 1.5}
 
 
 def pandapower_feeder(net: Any, name: str, source: str) -> FeederNetwork:
@@ -179,3 +189,89 @@ def _reactive_limits(model: PandapowerModel) -> Iterator[tuple[str, int, tuple[f
                 model.findings.refuse(kind, [index], cause)
             lower, upper = -inf if lower == -missing else lower, inf if upper == missing else upper
             yield kind, index, (lower, upper)
+
+
+@dataclass(frozen=True)
+class Substations(FeederNetwork):
+    """A network that may consist of several islands, each with its own reference bus."""
+
+    def rows(self, feeder: Feeder, prefix: str) -> Iterator[s.Row]:
+        """Of several islands, the feeder is the one that has its `root`."""
+        islands = self._islands()
+        if len(islands) > 1:
+            islands = [each for each in islands if feeder.root in _buses_by_name(each)]
+        if not islands:
+            raise InputError(
+                f"{self.source}: has {len(self.references)} substations. Give each a row in "
+                f"feeders, with its bus as the root: {first_few(self.references)}"
+            )
+        return islands[0].rows(feeder, prefix)
+
+    def alone(self) -> System:
+        """A market with a node and a feeder for each island, which all have one DSO."""
+        islands = self._islands()
+        if len(islands) > 1:
+            islands = [replace(x, name=f"{self.name} {x.references[0]}") for x in islands]
+        free = [
+            name
+            for island in islands
+            if not _is_power_flow(island)
+            for name, bus in _buses_by_name(island).items()
+            if None in (bus.min_voltage, bus.max_voltage) and not name.startswith(INNER)
+        ]
+        first, *others = [(_widened(x) if _is_power_flow(x) else x).alone() for x in islands]
+        if free:
+            logging.getLogger("tatonne").warning(
+                "%s: bus %s: no min_vm_pu or max_vm_pu, so the limit is 0.9 or 1.1, where "
+                "pandapower has none",
+                *(self.source, first_few(free)),
+            )
+        tables = [each.rows(TABLES[name]) for each in others for name in each.tables]
+        whole = first.with_rows(rows for rows in tables if rows.row_type is not s.Participant)
+        return replace(whole, name=self.name)
+
+    def _islands(self) -> list[FeederNetwork]:
+        joined = DisjointSet(_buses_by_name(self))
+        for line in self.grid:
+            if isinstance(line, FeederLine):
+                joined.merge(line.from_bus, line.to_bus)
+        islands = []
+        for leader in dict.fromkeys(joined[bus] for bus in self.references):
+            own = joined.subset(leader)
+            grid: Sequence[FeederBus | FeederLine] = [
+                row
+                for row in self.grid
+                if (row.bus if isinstance(row, FeederBus) else row.from_bus) in own
+            ]
+            references = [bus for bus in self.references if bus in own]
+            generators = [each for each in self.generators if each.node in own]
+            part: dict[str, Any] = {
+                "grid": grid,
+                "references": references,
+                "generators": generators,
+            }
+            islands.append(FeederNetwork(**vars(self) | part))
+        return islands
+
+
+def _buses_by_name(network: FeederNetwork) -> dict[str, FeederBus]:
+    return {row.bus: row for row in network.grid if isinstance(row, FeederBus)}
+
+
+def _is_power_flow(island: FeederNetwork) -> bool:
+    """Whether nothing that is dispatched can move a voltage. A default limit could then only make
+    the market infeasible."""
+    root = _buses_by_name(island)[island.references[0]]
+    is_held = root.min_voltage == root.max_voltage
+    return is_held and all(each.node == root.bus for each in island.generators)
+
+
+def _widened(island: FeederNetwork) -> FeederNetwork:
+    """The island with wide limits of voltage in place of missing ones."""
+    grid = [
+        row.model_copy(update={key: getattr(row, key) or wide for key, wide in _WIDE.items()})
+        if isinstance(row, FeederBus)
+        else row
+        for row in island.grid
+    ]
+    return replace(island, grid=grid)

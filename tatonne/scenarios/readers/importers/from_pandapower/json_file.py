@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from tatonne.errors import InputError
-from tatonne.scenarios.readers.importers.tools import using
+from tatonne.scenarios.readers.importers.collector import using
 from tatonne.scenarios.readers.text import read_text
 
 _VALUES = (

@@ -13,8 +13,7 @@ import pandas as pd
 
 from tatonne.errors import InputError
 from tatonne.modelling.schema import Row
-from tatonne.scenarios.readers.importers.collector import Collector, distinct
-from tatonne.scenarios.readers.importers.findings import Findings
+from tatonne.scenarios.readers.importers.collector import Collector, Findings, distinct, using
 from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import (
     ASYMMETRIC,
     IDLE,
@@ -22,7 +21,6 @@ from tatonne.scenarios.readers.importers.from_pandapower.vocabulary import (
     screen,
     their_columns,
 )
-from tatonne.scenarios.readers.importers.tools import using
 from tatonne.scenarios.readers.matpower import columns as c
 
 UNITS = ("ext_grid", "gen", "sgen", "load", "storage", "motor", "ward", "xward", "shunt")

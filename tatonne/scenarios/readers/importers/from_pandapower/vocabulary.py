@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from tatonne.scenarios.readers.importers.findings import Findings
+from tatonne.scenarios.readers.importers.collector import Findings
 
 
 def _sets(**columns: str) -> dict[str, set[str]]:

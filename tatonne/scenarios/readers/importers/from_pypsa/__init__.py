@@ -9,7 +9,7 @@ import pandas as pd
 from tatonne.errors import InputError
 from tatonne.modelling import schema as s
 from tatonne.modelling.system import System
-from tatonne.scenarios.readers.importers.findings import Findings
+from tatonne.scenarios.readers.importers.collector import Findings
 from tatonne.scenarios.readers.importers.from_pypsa.attributes import (
     check_attributes,
     check_horizon,
@@ -19,8 +19,11 @@ from tatonne.scenarios.readers.importers.from_pypsa.elements import PypsaModel
 from tatonne.scenarios.readers.importers.from_pypsa.files import read_network
 from tatonne.scenarios.readers.importers.from_pypsa.grid import add_branches
 from tatonne.scenarios.readers.importers.from_pypsa.links import add_links
-from tatonne.scenarios.readers.importers.from_pypsa.storage import add_storage
-from tatonne.scenarios.readers.importers.from_pypsa.units import add_generators, add_loads
+from tatonne.scenarios.readers.importers.from_pypsa.units import (
+    add_generators,
+    add_loads,
+    add_storage,
+)
 from tatonne.scenarios.readers.importers.from_pypsa.versions import warn_unless_compared
 
 

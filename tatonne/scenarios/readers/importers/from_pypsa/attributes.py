@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tatonne.scenarios.readers.importers.findings import Findings
+from tatonne.scenarios.readers.importers.collector import Findings
 from tatonne.scenarios.readers.importers.from_pypsa import versions
 from tatonne.scenarios.readers.importers.from_pypsa.vocabulary import (
     CONSTANT,

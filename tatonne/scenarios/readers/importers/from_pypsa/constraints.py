@@ -8,8 +8,7 @@ import pandas as pd
 
 from tatonne.modelling.products.emissions import EmissionRate, Permit
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
-from tatonne.scenarios.readers.importers.from_pypsa.piecewise import has_curve
+from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel, has_curve
 
 _PRIMARY, _OPERATIONAL = "primary_energy", "operational_limit"
 # For each sense, whether the constant is a lower limit, and whether it is an upper one.

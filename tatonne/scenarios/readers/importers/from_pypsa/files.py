@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 
 from tatonne.errors import InputError
-from tatonne.scenarios.readers.importers.findings import Findings
+from tatonne.scenarios.readers.importers.collector import Findings, using
 from tatonne.scenarios.readers.importers.from_pypsa import versions
 from tatonne.scenarios.readers.importers.from_pypsa.elements import undeclared
-from tatonne.scenarios.readers.importers.tools import using
 
 # Tables that belong to the whole network. `check_horizon` sees what was read from them.
 _NETWORK_TABLES = re.compile(

@@ -9,11 +9,9 @@ from tatonne.modelling.assets import Converter
 from tatonne.modelling.lines import BASE_MVA, flow_limits
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.numerics.sparse import islands
-from tatonne.scenarios.readers.importers.collector import is_steady
-from tatonne.scenarios.readers.importers.findings import SELF_LOOP
+from tatonne.scenarios.readers.importers.collector import SELF_LOOP, is_steady, using
 from tatonne.scenarios.readers.importers.from_pypsa import versions
 from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
-from tatonne.scenarios.readers.importers.tools import using
 
 _TYPES = {"Line": "LineType", "Transformer": "TransformerType"}
 # A line that carries nothing, and holds its two ends at one angle.

@@ -10,8 +10,7 @@ from tatonne.modelling.assets import Converter, OutputPoint, Port
 from tatonne.modelling.lines import dc_columns
 from tatonne.numerics.arrays import Floats
 from tatonne.scenarios.readers.importers.collector import is_steady
-from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
-from tatonne.scenarios.readers.importers.from_pypsa.piecewise import convex_part
+from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel, convex_part
 from tatonne.scenarios.readers.importers.from_pypsa.units import ramps
 
 

@@ -1,8 +1,7 @@
 """Cases in `.m` files, which are read and never executed.
 
-The text becomes tokens (`scanner`) and a tree (`parser`, `syntax`). The `evaluator`
-works out the tree's assignments, with nothing at hand but `arithmetic`, `indexing` and MATPOWER's
-constants.
+The text becomes tokens (`scanner`) and a tree (`parser`). The `evaluator` works out the tree's
+assignments, with nothing at hand but `matrices` and MATPOWER's constants.
 """
 
 import codecs
