@@ -90,10 +90,10 @@ class Builder:
         The cost of `consumption` counts as negative utility. `derived` variables follow from the
         others through equalities, and so do not count as choices in the participant's traits.
         """
-        columns = np.broadcast_arrays(lower, upper, linear, quadratic, consumption, derived)
-        self._columns.append(np.array(columns, float).reshape(len(columns), -1))
+        columns = _stacked(lower, upper, linear, quadratic, consumption, derived)
+        self._columns.append(columns.reshape(len(columns), -1))
         first, self._variables = self._variables, self._variables + columns[0].size
-        return np.arange(first, self._variables).reshape(columns[0].shape)
+        return np.arange(first, self._variables).reshape(columns.shape[1:])
 
     def equalities(self, target: ArrayLike) -> Ints:
         """New rows of `equality`, with these right sides."""
@@ -122,9 +122,7 @@ class Builder:
         """By name, each unit's output or level so far."""
         row, variable, value = self._triplets(part)
         unit, period = np.divmod(row, self._periods)
-        lower, upper = np.hstack([np.zeros((2, 0)), *(each[:2] for each in self._columns)])[
-            :, variable
-        ]
+        lower, upper = np.hstack([np.zeros((6, 0)), *self._columns])[:2, variable]
         columns: tuple[Any, ...] = (period, variable, value, lower, upper)
         return {
             name: OutputTerms(self._periods, *(each[own] for each in columns))
@@ -160,12 +158,12 @@ class Builder:
 
     def add(self, part: Part, row: ArrayLike, column: ArrayLike, value: ArrayLike = 1.0) -> None:
         """Add entries to one of the program's matrices."""
-        entries = np.array(np.broadcast_arrays(row, column, value), float).reshape(3, -1)
+        entries = _stacked(row, column, value).reshape(3, -1)
         self._entries[part].append(entries[:, entries[2] != 0])
 
     def program(self) -> tuple[Program, Ints]:
         """The program, and the market's numbers of its goods."""
-        lower, upper, linear, quadratic, consumption, _ = np.hstack(self._columns)
+        lower, upper, linear, quadratic, consumption, _ = np.concatenate(self._columns, 1)
         traded = [self._triplets(part)[0] for part in ("delivery", "surcharge")]
         goods = np.unique(np.concatenate(traded))
         curved = np.flatnonzero(quadratic)
@@ -221,7 +219,7 @@ class Builder:
     def company(self, name: str, kind: str) -> Company:
         """The public listing and the private part."""
         program, goods = self.program()
-        lower, upper, _, quadratic, _, derived = np.hstack(self._columns)
+        lower, upper, _, quadratic, _, derived = np.concatenate(self._columns, 1)
         chosen = (lower < upper) & (derived == 0)
         holds = {
             Trait.FIXED: not chosen.any(),
@@ -235,5 +233,13 @@ class Builder:
         return Listing(name, kind, goods, traits), Private(name, len(goods), program)
 
     def _triplets(self, part: Part) -> tuple[Ints, Ints, Floats]:
-        row, column, value = np.hstack([np.zeros((3, 0)), *self._entries.get(part, ())])
+        row, column, value = np.concatenate([np.zeros((3, 0)), *self._entries.get(part, ())], 1)
         return row.astype(np.intp), column.astype(np.intp), value
+
+
+def _stacked(*arrays: ArrayLike) -> Floats:
+    """The arrays, broadcast against each other, along a new first axis."""
+    stacked = np.empty((len(arrays), *np.broadcast(*arrays).shape))
+    for k, each in enumerate(arrays):  # several times as fast as `np.broadcast_arrays`
+        stacked[k] = each
+    return stacked

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -26,7 +25,8 @@ from tatonne.scenarios.readers.feeders import read_feeder
 from tatonne.scenarios.readers.folder import read_folder, read_frames, read_workbook
 from tatonne.scenarios.readers.formats import explaining_format
 from tatonne.scenarios.readers.importers.sources import find_importer
-from tatonne.scenarios.readers.matpower import case_from_dict, case_names, named_case
+from tatonne.scenarios.readers.matpower import case_from_dict, case_names
+from tatonne.scenarios.readers.matpower.named import is_case_name
 from tatonne.scenarios.readers.owners import (
     DEFAULT_COMPANIES,
     Companies,
@@ -142,7 +142,8 @@ def _is_name(source: object) -> bool:
         source in BUILT_IN
         or bool(_FEEDERS.fullmatch(source))
         or _is_drawn(source)
-        or source in chain(*case_names().values(), instance_files())
+        or is_case_name(source)
+        or source in instance_files()
     )
 
 
@@ -245,7 +246,7 @@ def _own_reader(
     if os.path.isfile(path / roster.FILE_NAME):  # noqa: PTH113
         return lambda: PublicTables(path).scenario(roster.Roster(path))
     if path.suffix.lower() == ".toml" or (
-        os.path.isdir(path) and not (isinstance(source, str) and named_case(source))  # noqa: PTH112
+        os.path.isdir(path) and not (isinstance(source, str) and is_case_name(source))  # noqa: PTH112
     ):
         return partial(read_folder, path)
     if path.suffix.lower() in WORKBOOK_SUFFIXES:

@@ -23,8 +23,7 @@ from tatonne.modelling.assets import Feeder
 from tatonne.modelling.system import SETTINGS_FILE, TABLES
 from tatonne.plugins import locate
 from tatonne.scenarios.published import MARKET_FILE
-from tatonne.scenarios.readers.matpower import case_names
-from tatonne.scenarios.readers.matpower.named import case_file
+from tatonne.scenarios.readers.matpower.named import case_file, is_case_name
 from tatonne.scenarios.readers.tables.workbook import WORKBOOK_SUFFIXES
 from tatonne.scenarios.readers.text import read_text, unicode_encoding
 from tatonne.scenarios.readers.workbook import (
@@ -106,8 +105,7 @@ def _of_feeders(cells: Iterable[object], folder: Path) -> Contents:
 def _of_case(settings: Mapping[str, Any], folder: Path) -> Contents:
     if case := settings.get("case"):
         name = case if isinstance(case, str) else case["file"]
-        is_name = any(name in names for names in case_names().values())
-        yield from _of_name(name) if is_name else _of_path(folder / name)
+        yield from _of_name(name) if is_case_name(name) else _of_path(folder / name)
 
 
 def modules_of(factory: str, folder: Path) -> set[Path]:

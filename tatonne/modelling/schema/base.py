@@ -82,7 +82,8 @@ class Row(BaseModel):
     """The class declares a table, with a field for each column. An instance is one of its rows,
     and `place` says where that was written."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    # Columns are validated, and not rows, so a row's validator need not slow every import.
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     table: ClassVar[str]
     key: ClassVar[tuple[str, ...]]
@@ -150,9 +151,11 @@ class Table(Sequence[R]):
     def __getattr__(self, name: str) -> NDArray[Any]:
         if name == "row_type" or name not in _dtypes(self.row_type):
             raise AttributeError(name)
-        values = self._typed(name, default := _defaults(self.row_type).get(name))
-        if name in self.cells:
-            values = np.where(self.given(name), self.cells[name], values)
+        values, default = self.cells.get(name), _defaults(self.row_type).get(name)
+        if values is None:
+            values = self._typed(name, default)
+        elif default is not None:
+            values = np.where(self.given(name), values, default)
         vars(self)[name] = values = values.astype(bool) if isinstance(default, bool) else values
         return values
 

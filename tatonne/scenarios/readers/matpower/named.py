@@ -30,6 +30,11 @@ def named_case(name: str) -> Case | None:
     return read_case(path, source=name) if (path := case_file(name)) else None
 
 
+def is_case_name(name: str) -> bool:
+    """Whether `case_names` lists it."""
+    return name in _BUILT_IN or bool(case_file(name))
+
+
 def case_file(name: str) -> Path | None:
     """The file of the case with this name, if it comes from one of the optional packages."""
     return next(filter(None, (_files(collection).get(name) for collection in _COLLECTIONS)), None)
@@ -45,20 +50,20 @@ def case_names() -> dict[str, list[str]]:
 
 def _files(collection: str) -> dict[str, Path]:
     """A collection's files by name."""
-    paths = package_files(*_COLLECTIONS[collection])
-    return {path.stem: path for path in paths if path.stem not in _BUILT_IN}
+    found = package_files(*_COLLECTIONS[collection])
+    return {name: path for name, path in found if name not in _BUILT_IN}
 
 
-def package_files(package: str, pattern: str) -> list[Path]:
-    """The files of an optional package that match a glob pattern, found without importing it."""
+def package_files(package: str, pattern: str) -> list[tuple[str, Path]]:
+    """The stem and path of each file of an optional package, found without importing it."""
     spec = find_spec(package)
     folders = (spec and spec.submodule_search_locations) or []
-    return [path for folder in folders for path in _listed(folder, pattern)]
+    return [each for folder in folders for each in _listed(folder, pattern)]
 
 
 @cache  # one load asks several times whether its source is a known name
-def _listed(folder: str, pattern: str) -> list[Path]:
-    return sorted(Path(folder).glob(pattern))
+def _listed(folder: str, pattern: str) -> list[tuple[str, Path]]:
+    return [(path.stem, path) for path in sorted(Path(folder).glob(pattern), key=str)]
 
 
 def _natural_order(name: str) -> str:
