@@ -34,7 +34,7 @@ from tatonne.modelling.builder import Company
 from tatonne.modelling.designs import DESIGNS, Design
 from tatonne.modelling.designs.base import Holdings, Public, Unbuildable, quoted_where_traded
 from tatonne.modelling.feeders.tree import feeder_problems
-from tatonne.modelling.lines import ends, grid_of
+from tatonne.modelling.lines import grid_of
 from tatonne.modelling.private.own import custom_model
 from tatonne.modelling.private.private import Private
 from tatonne.modelling.problems import raise_problems
@@ -156,7 +156,7 @@ def _one_state(system: System, design: Design) -> Market:
         periods=horizon.names,
         hours=horizon.hours,
         states=(MarketState("1", 1.0),),
-        links=Links(tuple(links.link), *ends(system, links)),
+        links=Links(tuple(links.link), *system.context.ends(links)),
         zones=zones,
         forwards=read_forwards(system, zones) if zones else (),
         attributes={

@@ -8,17 +8,10 @@ import numpy as np
 from tatonne.market.grid import Grid
 from tatonne.modelling import schema as s
 from tatonne.modelling.problems import raise_problems
-from tatonne.modelling.schema.base import Between
 from tatonne.modelling.system import System
-from tatonne.numerics.arrays import Ints
 
 BASE_MVA = 100.0
 """The base power of the per-unit impedances in the tables."""
-
-
-def ends(system: System, rows: s.Table[Between]) -> tuple[Ints, Ints]:
-    """The numbers of the nodes at which these rows start and end."""
-    return system.context.numbers_of(rows.from_node), system.context.numbers_of(rows.to_node)
 
 
 def flow_limits(least: float, most: float) -> dict[str, float]:
@@ -61,6 +54,6 @@ def grid_of(system: System) -> Grid:
 
     if not system.voltage_law:
         reactance = np.full(len(lines), np.nan)
-    names, losses = tuple(lines.line), (lines.loss, lines.fixed_loss)
     two_way = np.flatnonzero((lines.loss > 0) & (lower < 0) & ~lines.signed_loss)
-    return Grid(names, *ends(system, lines), reactance, shift, lower, upper, *losses, two_way)
+    ends, losses = system.context.ends(lines), (lines.loss, lines.fixed_loss)
+    return Grid(tuple(lines.line), *ends, reactance, shift, lower, upper, *losses, two_way)

@@ -1,4 +1,4 @@
-"""What participants own. Each asset is one file: its table, and its part in its owner's program."""
+"""What participants own. An asset is one class: its table, and its part in its owner's program."""
 
 from tatonne.modelling.assets.base import Asset, Plant
 from tatonne.modelling.assets.commitment import Commitment, StartUpCost
@@ -6,9 +6,8 @@ from tatonne.modelling.assets.converter import Converter, OutputPoint, Port, Tra
 from tatonne.modelling.assets.demand import Curve, Demand, PriceEffect
 from tatonne.modelling.assets.feeder import Feeder, FeederBus, FeederLine, FeederUnit
 from tatonne.modelling.assets.generator import CostPoint, Generator
-from tatonne.modelling.assets.hydro import Hydro
 from tatonne.modelling.assets.pipeline import Contract, Link
-from tatonne.modelling.assets.storage import Store
+from tatonne.modelling.assets.storage import Hydro, Store
 
 __all__ = [
     "ASSETS", "PARTS", "Asset", "Commitment", "Contract", "Converter", "CostPoint", "Curve",

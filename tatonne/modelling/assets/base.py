@@ -53,6 +53,10 @@ class Context:
         """The number of each of these nodes."""
         return np.array([self.nodes[name] for name in nodes], np.intp)
 
+    def ends(self, rows: Table[Row]) -> tuple[Ints, Ints]:
+        """The numbers of the nodes at which these lines, links or routes start and end."""
+        return self.numbers_of(rows.from_node), self.numbers_of(rows.to_node)
+
 
 class Asset(Row):
     """A row that belongs to a participant."""

@@ -63,7 +63,7 @@ def read_curves(system: System, public: Public) -> Curves:
     """Raises an InputError with whatever is wrong with the curves."""
     rows, market, (blocks, of_period) = system.rows(Curve), public.market, blocks_of(system)
     number = {(row.node, row.block): k for k, row in enumerate(rows)}
-    node = np.array([public.nodes[row.node] for row in rows], np.intp)
+    node = system.context.numbers_of(rows.node)
     goods, shape, problems = market.goods_at(node), np.zeros((len(rows), 0)), []
     if blocks:
         block = np.array([blocks.index(str(row.block)) for row in rows], np.intp)
@@ -225,12 +225,9 @@ def region(curves: Curves, public: Public, own: Holdings) -> Company:
     builder = Builder(len(market.hours))
     _add_demand(builder, curves, public, own)
     plant = own.add_plant(builder)
-    ends = [
-        (public.nodes[row.from_node], public.nodes[row.to_node]) for row in own.rows(TradeRoute)
-    ]
-    start, end = np.array(ends, np.intp).reshape(-1, 2).T
-    buys_at = np.intersect1d(start, [public.nodes[row.node] for row in own.rows(Curve)])
-    sites = np.concatenate([buys_at.astype(np.intp), *(each.node for each in plant)])
+    start, end = own.context.ends(own.rows(TradeRoute))
+    buys_at = np.intersect1d(start, own.context.numbers_of(own.rows(Curve).node))
+    sites = np.concatenate([buys_at, *(each.node for each in plant)])
     reached = reachable(start, end, len(market.nodes), sites).sum(axis=0) > 0
     for row in own.rows(TradeRoute):
         if not reached[public.nodes[row.from_node]]:
@@ -257,7 +254,7 @@ def _add_demand(builder: Builder, curves: Curves, public: Public, own: Holdings)
         return
     which = np.array([curves.number[row.node, row.block] for row in rows])
     slope, hours = curves.slope[which][:, which], public.market.goods.hours[curves.goods[which]]
-    at_no_price = np.array([row.base + row.lag * row.lagged_demand for row in rows])
+    at_no_price = rows.base + rows.lag * rows.lagged_demand
     node, terms = curves.node[which], public.terms
     variable = builder.variables(
         *(-np.inf, np.inf),

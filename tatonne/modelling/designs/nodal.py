@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from tatonne.modelling.assets import Feeder
+from tatonne.modelling.assets import Demand, Feeder
 from tatonne.modelling.assets.base import Sector
 from tatonne.modelling.assets.units import QUADRATIC, Injection, add_units
 from tatonne.modelling.builder import Builder, Company
@@ -43,14 +43,11 @@ def trader(public: Public, own: Holdings) -> Company:
         goods = market.goods_at(each.node)
         builder.add("delivery", goods, each.variable, each.rate)
         builder.add("surcharge", market.goods.settled_at[goods], each.variable, each.surcharge)
-    if len(own.loads.node):
-        each = add_units(builder, own.loads, own.context.horizon)
+    if own.rows(Demand):
+        bought = add_units(builder, own.loads, own.context.horizon).variable
         # Demand that responds to price buys the good whose price it pays.
-        goods = market.goods_at(each.node)
-        responds = own.loads.blocks[:, QUADRATIC] > 0
-        builder.add(
-            "delivery", np.where(responds, market.goods.settled_at[goods], goods), each.variable
-        )
+        goods, responds = market.goods_at(own.loads.node), own.loads.blocks[:, QUADRATIC] > 0
+        builder.add("delivery", np.where(responds, market.goods.settled_at[goods], goods), bought)
     add_feeders(builder, own.rows(Feeder), own.context, market, public.terms.factor)
     for product in public.products:
         product.add(builder, own.participant.name, own.context)

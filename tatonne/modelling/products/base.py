@@ -38,7 +38,7 @@ class SideProduct(ABC):
     def __init__(self, tables: Tables, assets: Sequence[s.Table[Asset]], context: Context) -> None:
         self._tables, self._horizon = tables, context.horizon
         self._zones: dict[str, set[str]] = defaultdict(set)
-        for row in tables.get(s.Zone.table, ()):
+        for row in self._rows(s.Zone):
             self._zones[row.zone].add(row.node)
         self._units: dict[str, dict[tuple[str, str], Asset]] = defaultdict(dict)
         for rows in assets:

@@ -117,20 +117,16 @@ def _finish(described: Description, default_name: str) -> System:
         described.problems += relation_problems(described, settings)
     described.raise_problems()
     assert settings
+    stated = ("kind", "voltage_law", "value_of_lost_load", "custom", "n_minus_1", "overload_cost")
     system = System(
         settings.name or default_name,
         described.source,
         {name: rows for name, rows in described.tables.items() if name != "profiles"},
         described.profiles,
-        settings.kind,
-        settings.voltage_law,
-        settings.value_of_lost_load,
-        settings.custom,
-        described.folder,
-        settings.n_minus_1,
-        settings.overload_cost,
-        described.units.labels.get("power"),
-        described.units.labels.get("money"),
+        folder=described.folder,
+        power_unit=described.units.labels.get("power"),
+        currency=described.units.labels.get("money"),
+        **{key: getattr(settings, key) for key in stated},
     )
     if described.base and settings.case:
         system = laid_over(described.base, system, settings.case, settings.format_version)

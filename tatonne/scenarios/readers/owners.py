@@ -19,7 +19,6 @@ from tatonne.errors import InputError, suggestion
 from tatonne.modelling import schema as s
 from tatonne.modelling.assets import ASSETS, Asset, Demand, Generator, Plant, Port, Store
 from tatonne.modelling.designs import DESIGNS
-from tatonne.modelling.lines import ends
 from tatonne.modelling.problems import raise_problems
 from tatonne.modelling.system import TABLES, System
 from tatonne.numerics.sparse import islands
@@ -66,7 +65,7 @@ def dealt(
 def warn_of_unsupplied_islands(system: System, source: str) -> None:
     """Warn of buses in an island without plant, where the price is not determined."""
     nodes = system.context.nodes
-    island = islands(*ends(system, system.rows(s.Line)), len(nodes))
+    island = islands(*system.context.ends(system.rows(s.Line)), len(nodes))
     supplied = list(system.rows(Port).node)
     for rows in system.asset_tables():
         if issubclass(rows.row_type, Plant):
@@ -75,12 +74,8 @@ def warn_of_unsupplied_islands(system: System, source: str) -> None:
     if len(cut_off := np.flatnonzero(~np.isin(island, island[sites]))):
         shown = ", ".join(np.array(list(nodes))[cut_off[:_MOST_NAMED]])
         more = f" and {len(cut_off) - _MOST_NAMED} more" if len(cut_off) > _MOST_NAMED else ""
-        logging.getLogger("tatonne").warning(
-            "%s: no generator reaches bus %s%s, so the price there means nothing",
-            source,
-            shown,
-            more,
-        )
+        cause = f"no generator reaches bus {shown}{more}, so the price there means nothing"
+        logging.getLogger("tatonne").warning("%s: %s", source, cause)
 
 
 def read_base(settings: s.CaseSettings, folder: Path) -> System:
@@ -150,11 +145,8 @@ def _owned(own: System, unowned: dict[int, Asset], problems: list[str]) -> Itera
         asset = unowned.pop(number.get(name, -1), None)
         changes = row.model_dump(include={"ramp_up", "ramp_down", "profile"}, exclude_none=True)
         if asset is None and row.unit:
-            cause = (
-                "is named twice"
-                if name in number
-                else f"is not in the case{suggestion(name, number)}"
-            )
+            unknown = f"is not in the case{suggestion(name, number)}"
+            cause = "is named twice" if name in number else unknown
             problems.append(f"{row.place}: unit {name!r} {cause}")
         elif asset is None:
             problems.append(f"{row.place}: the case has no generator {row.generator} in service")

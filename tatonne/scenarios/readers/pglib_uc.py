@@ -14,7 +14,7 @@ from tatonne.modelling import schema as s
 from tatonne.modelling.assets import Commitment, CostPoint, Demand, Generator, StartUpCost
 from tatonne.modelling.products.reserves import Reserve, ReserveOffer
 from tatonne.modelling.system import System
-from tatonne.scenarios.readers.importers.collector import Collector, peak
+from tatonne.scenarios.readers.importers.collector import Collector
 from tatonne.scenarios.readers.matpower.named import package_files
 from tatonne.scenarios.readers.text import read_text
 
@@ -138,10 +138,8 @@ def read_instance(path: Path, name: str = "") -> System:
         Demand, source, unit="demand", owner="dso", node=_NODE, quantity=np.array(instance.demand)
     )
     if has_reserves := any(instance.reserves):
-        needed = np.array(instance.reserves)
-        profiles = {"requirement": rows.profile(_RESERVE, "requirement", needed, peak(needed))}
-        terms = {"reserve": _RESERVE, "requirement": peak(needed), "profiles": profiles}
-        rows.rows.append(Reserve.trusted(place=source, **terms))
+        needed = {"requirement": np.array(instance.reserves), "profiled": ["requirement"]}
+        rows.add(Reserve, source, reserve=_RESERVE, **needed)
     for unit, thermal in instance.thermal_generators.items():
         place = f"{source}, thermal_generators, {unit}"
         _add_thermal(rows, place, unit, thermal, instance.time_periods)

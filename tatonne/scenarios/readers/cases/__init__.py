@@ -9,9 +9,14 @@ from tatonne.modelling import schema as s
 from tatonne.modelling.system import System
 from tatonne.scenarios.readers.cases.checks import Buses
 from tatonne.scenarios.readers.cases.extensions import interface_rows, reserve_rows
-from tatonne.scenarios.readers.cases.lines import branches, dc_lines
+from tatonne.scenarios.readers.cases.tables import (
+    branches,
+    dc_lines,
+    generators,
+    loads,
+    price_level,
+)
 from tatonne.scenarios.readers.cases.unapplied import warn_of_unapplied
-from tatonne.scenarios.readers.cases.units import generators, loads, price_level
 from tatonne.scenarios.readers.formats import explaining_format
 from tatonne.scenarios.readers.matpower import Case, case_names, named_case, read_case
 

@@ -11,9 +11,8 @@ from tatonne.modelling.assets import FeederBus, FeederLine, Generator
 from tatonne.modelling.feeders.network import FeederNetwork
 from tatonne.modelling.lines import BASE_MVA
 from tatonne.scenarios.readers.cases.checks import REFERENCE, Buses, CaseRows
-from tatonne.scenarios.readers.cases.lines import UNRATED
+from tatonne.scenarios.readers.cases.tables import UNRATED, costs, generators
 from tatonne.scenarios.readers.cases.unapplied import warn_of_unapplied_in_feeder
-from tatonne.scenarios.readers.cases.units import costs, generators
 from tatonne.scenarios.readers.matpower import Case
 
 Polynomial = tuple[float, float, float]

@@ -8,7 +8,7 @@ import numpy as np
 from tatonne.numerics.arrays import Bools
 from tatonne.numerics.sparse import islands
 from tatonne.scenarios.readers.cases.checks import REFERENCE, Buses, CaseRows
-from tatonne.scenarios.readers.cases.lines import UNRATED
+from tatonne.scenarios.readers.cases.tables import UNRATED
 from tatonne.scenarios.readers.matpower import Case
 from tatonne.scenarios.readers.matpower import columns as c
 

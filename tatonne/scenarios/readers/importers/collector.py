@@ -47,7 +47,9 @@ class Collector:
                 columns[name] = float(values[0]) + 0.0  # adding 0 turns −0 into 0
             else:
                 columns[name] = size = peak(values)
-                profiles[name] = self.profile(columns["unit"], name, values, size)
+                profiles[name] = self.profile(
+                    columns.get("unit") or columns[kind.key[0]], name, values, size
+                )
         extra = _own_columns(columns.pop("extra", {}))
         self.rows.append(kind.trusted(place=place, profiles=profiles, extra=extra, **columns))
 

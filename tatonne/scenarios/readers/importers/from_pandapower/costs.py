@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tatonne.numerics.arrays import Floats
-from tatonne.scenarios.readers.cases.units import Cost, piecewise, polynomial
+from tatonne.scenarios.readers.cases.tables import Cost, piecewise, polynomial
 from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 
 # pandapower states these as generators of negative output, and negates each of their coefficients.

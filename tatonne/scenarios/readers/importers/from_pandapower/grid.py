@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from tatonne.modelling import schema as s
 from tatonne.modelling.lines import BASE_MVA
 from tatonne.numerics.sparse import bridges
-from tatonne.scenarios.readers.cases.lines import UNRATED
+from tatonne.scenarios.readers.cases.tables import UNRATED
 from tatonne.scenarios.readers.importers.collector import SELF_LOOP
 from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 from tatonne.scenarios.readers.matpower import columns as c

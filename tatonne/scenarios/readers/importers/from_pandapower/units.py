@@ -12,7 +12,7 @@ from tatonne.modelling.assets import Converter, Demand, Generator
 from tatonne.modelling.assets.units import LINEAR, LOWER, UPPER
 from tatonne.modelling.lines import dc_columns, grid_of
 from tatonne.modelling.system import System
-from tatonne.scenarios.readers.cases.units import Cost
+from tatonne.scenarios.readers.cases.tables import Cost
 from tatonne.scenarios.readers.importers.from_pandapower.costs import Costs
 from tatonne.scenarios.readers.importers.from_pandapower.model import PandapowerModel
 from tatonne.scenarios.readers.matpower import columns as c

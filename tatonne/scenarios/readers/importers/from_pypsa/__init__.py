@@ -17,8 +17,7 @@ from tatonne.scenarios.readers.importers.from_pypsa.attributes import (
 from tatonne.scenarios.readers.importers.from_pypsa.constraints import add_global_constraints
 from tatonne.scenarios.readers.importers.from_pypsa.elements import PypsaModel
 from tatonne.scenarios.readers.importers.from_pypsa.files import read_network
-from tatonne.scenarios.readers.importers.from_pypsa.grid import add_branches
-from tatonne.scenarios.readers.importers.from_pypsa.links import add_links
+from tatonne.scenarios.readers.importers.from_pypsa.grid import add_branches, add_links
 from tatonne.scenarios.readers.importers.from_pypsa.units import (
     add_generators,
     add_loads,

@@ -1,7 +1,7 @@
 """Cases in `.m` files, which are read and never executed.
 
 The text becomes tokens (`scanner`) and a tree (`parser`). The `evaluator` works out the tree's
-assignments, with nothing at hand but `matrices` and MATPOWER's constants.
+assignments, with nothing at hand but `values` and MATPOWER's constants.
 """
 
 import codecs

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tatonne.scenarios.readers.matpower.m_file import matrices
+from tatonne.scenarios.readers.matpower.m_file import values
 from tatonne.scenarios.readers.matpower.m_file.parser import (
     Assignment,
     Brackets,
@@ -17,23 +17,15 @@ from tatonne.scenarios.readers.matpower.m_file.parser import (
     Statement,
     Unpacking,
 )
-from tatonne.scenarios.readers.matpower.m_file.values import (
-    Array,
-    Budget,
-    Cell,
-    MatrixValue,
-    ScriptError,
-    Struct,
-    Value,
-)
+from tatonne.scenarios.readers.matpower.m_file.values import Array, MatrixValue, ScriptError, Value
 
 
 class Evaluator:
     """Holds a file's variables. Throughout, `end` is the value of that word in a subscript."""
 
     def __init__(self) -> None:
-        self.variables: Struct = {}
-        self._budget = Budget()
+        self.variables: values.Struct = {}
+        self._budget = values.Budget()
         self._returned = False
 
     def run(self, statements: Iterable[Statement]) -> None:
@@ -59,7 +51,7 @@ class Evaluator:
             case Command(_, "return"):
                 self._returned = True
             case Conditional(_, condition, then, otherwise):
-                holds = matrices.truth(self._matrix(condition).numbers)
+                holds = values.truth(self._matrix(condition).numbers)
                 self.run(then if holds.size and holds.all() else otherwise)
 
     def _assign(self, target: Reference, expression: Expression) -> None:
@@ -68,7 +60,7 @@ class Evaluator:
         else:
             new = self._matrix(expression).numbers
             matrix, rows, columns = self._subscripted(target.path, target.arguments)
-            value = matrices.replace(matrix, rows, columns, new, self._budget)
+            value = values.replace(matrix, rows, columns, new, self._budget)
         name, *fields = target.path
         self.variables[name] = _with_field(self.variables.get(name), fields, value)
 
@@ -112,13 +104,13 @@ class Evaluator:
         if path[0] in self.variables:
             if arguments is None:
                 return self._look_up(path)
-            return matrices.select(*self._subscripted(path, arguments), self._budget)
+            return values.select(*self._subscripted(path, arguments), self._budget)
         name = ".".join(path)
         if name == "end" and end is not None and arguments is None:
             return MatrixValue.at(line, float(end))
-        if name in matrices.NAMED_NUMBERS and not arguments:
-            return MatrixValue.at(line, matrices.NAMED_NUMBERS[name])
-        if name in matrices.FUNCTIONS:
+        if name in values.NAMED_NUMBERS and not arguments:
+            return MatrixValue.at(line, values.NAMED_NUMBERS[name])
+        if name in values.FUNCTIONS:
             if arguments is None or len(arguments) != 1:
                 raise ScriptError(f"{name} takes one argument")
             return self._calculate(name, arguments, line, end)
@@ -148,26 +140,28 @@ class Evaluator:
     def _positions(self, subscript: Expression, size: int, what: str) -> Array:
         if subscript == Operation(subscript.line, ":", []):
             return np.arange(size)
-        return matrices.positions(self._matrix(subscript, size).numbers, size, what)
+        return values.positions(self._matrix(subscript, size).numbers, size, what)
 
     def _calculate(
         self, symbol: str, operands: list[Expression], line: int, end: int | None
     ) -> MatrixValue:
-        values = [self._matrix(operand, end) for operand in operands]
-        result = matrices.apply(symbol, [matrix.numbers for matrix in values], self._budget)
-        for matrix in values:
+        matrices = [self._matrix(operand, end) for operand in operands]
+        result = values.apply(symbol, [matrix.numbers for matrix in matrices], self._budget)
+        for matrix in matrices:
             if matrix.numbers.shape == result.shape and result.size > 1:
                 return MatrixValue(result, matrix.lines)
         return MatrixValue.at(line, result)
 
     def _join(self, brackets: Brackets, end: int | None) -> Value:
         if brackets.is_cell:
-            return Cell(filled=bool([self._value(x, end) for row in brackets.rows for x in row]))
+            return values.Cell(
+                filled=bool([self._value(x, end) for row in brackets.rows for x in row])
+            )
         rows = [
-            matrices.join_across([self._matrix(x, end) for x in row], row[0].line, self._budget)
+            values.join_across([self._matrix(x, end) for x in row], row[0].line, self._budget)
             for row in brackets.rows
         ]
-        return matrices.join_down(rows, brackets.line, self._budget)
+        return values.join_down(rows, brackets.line, self._budget)
 
 
 def _with_field(old: Value | None, fields: list[str], value: Value) -> Value:
