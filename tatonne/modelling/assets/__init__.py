@@ -1,4 +1,4 @@
-"""What participants own. Each asset is one file: its table, and its part in its owner's program."""
+"""What participants own. An asset is one class: its table, and its part in its owner's program."""
 
 from tatonne.modelling.assets.base import Asset, Plant
 from tatonne.modelling.assets.commitment import Commitment, StartUpCost
@@ -6,34 +6,13 @@ from tatonne.modelling.assets.converter import Converter, OutputPoint, Port, Tra
 from tatonne.modelling.assets.demand import Curve, Demand, PriceEffect
 from tatonne.modelling.assets.feeder import Feeder, FeederBus, FeederLine, FeederUnit
 from tatonne.modelling.assets.generator import CostPoint, Generator
-from tatonne.modelling.assets.hydro import Hydro
 from tatonne.modelling.assets.pipeline import Contract, Link
-from tatonne.modelling.assets.storage import Store
+from tatonne.modelling.assets.storage import Hydro, Store
 
 __all__ = [
-    "ASSETS",
-    "PARTS",
-    "Asset",
-    "Commitment",
-    "Contract",
-    "Converter",
-    "CostPoint",
-    "Curve",
-    "Demand",
-    "Feeder",
-    "FeederBus",
-    "FeederLine",
-    "FeederUnit",
-    "Generator",
-    "Hydro",
-    "Link",
-    "OutputPoint",
-    "Plant",
-    "Port",
-    "PriceEffect",
-    "StartUpCost",
-    "Store",
-    "TradeRoute",
+    "ASSETS", "PARTS", "Asset", "Commitment", "Contract", "Converter", "CostPoint", "Curve",
+    "Demand", "Feeder", "FeederBus", "FeederLine", "FeederUnit", "Generator", "Hydro", "Link",
+    "OutputPoint", "Plant", "Port", "PriceEffect", "StartUpCost", "Store", "TradeRoute",
 ]  # fmt: skip
 
 ASSETS: tuple[type[Asset], ...] = (
@@ -42,14 +21,7 @@ ASSETS: tuple[type[Asset], ...] = (
 """In the order in which they enter a program."""
 
 PARTS = (
-    CostPoint,
-    Port,
-    OutputPoint,
-    PriceEffect,
-    FeederBus,
-    FeederLine,
-    FeederUnit,
-    Commitment,
+    CostPoint, Port, OutputPoint, PriceEffect, FeederBus, FeederLine, FeederUnit, Commitment,
     StartUpCost,
-)
+)  # fmt: skip
 """The tables whose rows add detail to a unit or a feeder, such as the points of a cost curve."""

@@ -1,18 +1,18 @@
-"""Batteries, reservoirs and gas stores."""
+"""Stores of energy, and hydro plants with a water budget."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from math import inf
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
 
-from tatonne.modelling.assets.base import Context
+from tatonne.modelling.assets.base import Context, Plant
 from tatonne.modelling.assets.generator import Costed
 from tatonne.modelling.assets.units import Injection, add_blocks, add_constant
 from tatonne.modelling.builder import Builder
 from tatonne.modelling.horizon import Horizon
-from tatonne.modelling.schema.base import Divisor, Finite, Limit, Name, column, secret
+from tatonne.modelling.schema import Faults, Table
+from tatonne.modelling.schema.base import POOLS, Divisor, Finite, Limit, Name, column, secret
 from tatonne.numerics.arrays import Floats, Ints
 
 _RARE: dict[str, Any] = {"varies": True, "rare": True}
@@ -28,6 +28,7 @@ class Store(Costed):
     not `cyclic`, the first term is `initial_level` itself."""
 
     table, key, sector = "storage", ("unit",), "storage"
+    size = 4, True
     bounds = (
         ("min_level", "capacity"),
         ("min_charge", "max_charge"),
@@ -102,24 +103,16 @@ class Store(Costed):
         "What the node gets per MW of net output, like PyPSA's `sign`.", 1.0, rare=True
     )
 
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.cyclic and (self.initial_level or self.final_level is not None):
-            raise ValueError("a cyclic store has no initial_level and no final_level")
-        if self.profiles.keys().isdisjoint(("capacity", "min_level")):
-            if (
-                max(self.initial_level, -inf if self.final_level is None else self.final_level)
-                > self.capacity
-            ):
-                raise ValueError("a level is above the capacity")
-            if self.initial_level < min(self.min_level, 0):
-                raise ValueError("initial_level is below min_level")
-            if (self.final_level or 0) < min(self.min_level, 0):
-                raise ValueError("final_level is below min_level")
-        return self.check_bounds()
-
-    def size(self, periods: int) -> tuple[int, bool]:
-        return 4, True
+    @classmethod
+    def faults(cls, rows: Table[Self]) -> Faults:
+        has_ends = (rows.initial_level != 0) | rows.given("final_level")
+        yield rows.cyclic & has_ends, "a cyclic store has no initial_level and no final_level"
+        steady, least = ~rows.varies("capacity", "min_level"), np.minimum(rows.min_level, 0)
+        highest = np.fmax(rows.initial_level, rows.final_level)
+        yield steady & (highest > rows.capacity), "a level is above the capacity"
+        for name in ("initial_level", "final_level"):
+            yield steady & (getattr(rows, name) < least), f"{name} is below min_level"
+        yield from super().faults(rows)
 
     def problems(self, context: Context) -> Iterator[str]:
         yield from super().problems(context)
@@ -130,7 +123,7 @@ class Store(Costed):
             yield "a store with net_cost has efficiencies of 1"
 
     @classmethod
-    def add(cls, rows: Sequence[Self], builder: Builder, context: Context) -> list[Injection]:
+    def add(cls, rows: Table[Self], builder: Builder, context: Context) -> list[Injection]:
         return [injection for row in rows for injection in row._add(builder, context)]
 
     def _add(self, builder: Builder, context: Context) -> list[Injection]:
@@ -247,3 +240,39 @@ class Store(Costed):
         builder.add("equality", balance, np.roll(level, 1), -kept)
         builder.add("level", builder.reports("level", [self.unit]), level)
         return balance
+
+
+class Hydro(Plant):
+    """Hydro plants with a water budget. Negative output is pumping."""
+
+    table, key, kinds, sector = "hydro", ("unit",), POOLS, "generation"
+    bounds, size = (("min_output", "max_output"),), (2, True)
+    node: Name = column("The node at which the plant is.")
+    min_output: Divisor = secret("The minimum output. Negative if the plant can pump.", 0.0, "MW")
+    max_output: Divisor = secret("The maximum output.", unit="MW", ge=0)
+    total_output: Finite = secret(
+        "The water budget: generation less pumping over all periods must equal it.", unit="MWh"
+    )
+    pumping_factor: Finite = secret(
+        "The multiple of the price that the plant pays for pumping.", 1.0, ge=1
+    )
+
+    def problems(self, context: Context) -> Iterator[str]:
+        hours = sum(context.horizon.hours.tolist())
+        if not self.min_output * hours <= self.total_output <= self.max_output * hours:
+            yield f"total_output cannot be reached in {hours:g} hours"
+
+    @classmethod
+    def add(cls, rows: Table[Self], builder: Builder, context: Context) -> list[Injection]:
+        hours, injections = context.horizon.hours, []
+        for plant in rows:
+            made = builder.variables(max(plant.min_output, 0) * hours, plant.max_output * hours)
+            pumped = builder.variables(0.0, max(-plant.min_output, 0) * hours)
+            budget = builder.equalities(plant.total_output)
+            builder.add("equality", budget, [made, pumped], [[1], [-1]])
+            output = builder.reports("output", [plant.unit])
+            builder.add("output", output, [made, pumped], [1 / hours, -1 / hours])
+            at = np.array([context.nodes[plant.node]])
+            injections.append(Injection(at, made[None]))
+            injections.append(Injection(at, pumped[None], -1.0, plant.pumping_factor - 1))
+        return injections

@@ -13,7 +13,7 @@ from tatonne.modelling.schema import FORMAT_VERSION, Period, Settings, columns_o
 from tatonne.modelling.system import SETTINGS_FILE, TABLES, System
 from tatonne.scenarios.readers.description import Description
 from tatonne.scenarios.readers.feeders import with_feeder_cases
-from tatonne.scenarios.readers.overlay import laid_over, read_base
+from tatonne.scenarios.readers.owners import laid_over, read_base
 from tatonne.scenarios.readers.relations import relation_problems
 from tatonne.scenarios.readers.series import resolve_time
 from tatonne.scenarios.readers.tables import RawTable, Sheet, csv_sheet, frame_sheet, read_text
@@ -113,24 +113,20 @@ def _finish(described: Description, default_name: str) -> System:
         base = described.base
         resolve_time(described, base.rows(Period) if base else ())
         if base and base.rows(Period):
-            described.base = base.with_rows(described.rows(Period), Period)  # now with their times
+            described.base = base.with_rows([described.rows(Period)], Period)  # with their times
         described.problems += relation_problems(described, settings)
     described.raise_problems()
     assert settings
+    stated = ("kind", "voltage_law", "value_of_lost_load", "custom", "n_minus_1", "overload_cost")
     system = System(
         settings.name or default_name,
         described.source,
         {name: rows for name, rows in described.tables.items() if name != "profiles"},
         described.profiles,
-        settings.kind,
-        settings.voltage_law,
-        settings.value_of_lost_load,
-        settings.custom,
-        described.folder,
-        settings.n_minus_1,
-        settings.overload_cost,
-        described.units.labels.get("power"),
-        described.units.labels.get("money"),
+        folder=described.folder,
+        power_unit=described.units.labels.get("power"),
+        currency=described.units.labels.get("money"),
+        **{key: getattr(settings, key) for key in stated},
     )
     if described.base and settings.case:
         system = laid_over(described.base, system, settings.case, settings.format_version)
@@ -143,9 +139,9 @@ def _finish(described: Description, default_name: str) -> System:
 def _warn_of_idle_tables(system: System) -> None:
     """Profiles and permits change nothing until the rows of another table refer to them."""
     warn = logging.getLogger("tatonne").warning
-    rows = (row for table in system.tables.values() for row in table)
-    columns = ("profile", "profiles", "shape")
-    if system.profiles and not any(getattr(row, key, None) for row in rows for key in columns):
+    tables = (system.rows(TABLES[name]) for name in system.tables)
+    cells = (rows.cells.get(key, ()) for rows in tables for key in ("profile", "profiles", "shape"))
+    if system.profiles and not any(map(any, cells)):
         advice = "name one in the column `profile` of demand or generators"
         warn("%s: no row uses any of the profiles; %s", system.source, advice)
     emitted = {row.pollutant for row in system.tables.get("emission_rates", ())}

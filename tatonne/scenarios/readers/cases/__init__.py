@@ -8,11 +8,15 @@ from tatonne.errors import InputError, suggestion
 from tatonne.modelling import schema as s
 from tatonne.modelling.system import System
 from tatonne.scenarios.readers.cases.checks import Buses
-from tatonne.scenarios.readers.cases.interfaces import interface_rows
-from tatonne.scenarios.readers.cases.lines import branches, dc_lines
-from tatonne.scenarios.readers.cases.reserves import reserve_rows
+from tatonne.scenarios.readers.cases.extensions import interface_rows, reserve_rows
+from tatonne.scenarios.readers.cases.tables import (
+    branches,
+    dc_lines,
+    generators,
+    loads,
+    price_level,
+)
 from tatonne.scenarios.readers.cases.unapplied import warn_of_unapplied
-from tatonne.scenarios.readers.cases.units import generators, loads, price_level
 from tatonne.scenarios.readers.formats import explaining_format
 from tatonne.scenarios.readers.matpower import Case, case_names, named_case, read_case
 
@@ -27,11 +31,12 @@ def case_system(
     """The case as a system. With `elastic`, demand responds to price, with synthetic utilities
     drawn from `seed`. `reserves` and `interfaces` apply the fields `reserves` and `if`."""
     buses = Buses(case)
-    nodes = [s.Node.trusted(place=case.source, node=name) for name in buses.names]
-    system = System(case.name, case.source, {}).with_rows([*nodes, *generators(case, buses)])
+    nodes = s.Table(s.Node, [case.source] * len(buses.names), node=buses.names)
+    plants, points = generators(case, buses)
+    system = System(case.name, case.source).with_rows([nodes, plants, *points])
     level = price_level(system, float(buses.rows.column("PD").sum())) if elastic else None
     system = system.with_rows(
-        [*branches(case, buses), *dc_lines(case, buses), *loads(buses, level, seed)]
+        [branches(case, buses), *dc_lines(case, buses), loads(buses, level, seed)]
     )
     if reserves:
         system = system.with_rows(reserve_rows(case, buses))
