@@ -1,6 +1,9 @@
 """Status, cost and rounds of `interior` on every reference case, and on congested variants."""
 
+import json
 import statistics
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from common import header, reference_rows, row
@@ -10,10 +13,12 @@ from tatonne.experiments.central import solve_centrally
 from tatonne.scenarios.readers.matpower import columns, named_case
 
 CONGESTED_UP_TO = 3000  # buses
+CACHE = Path(tempfile.gettempdir()) / "tatonne-congested"  # the bisection takes minutes
 
 
-def congested(name: str) -> tatonne.Scenario | None:
-    """The case with some units 100 times dearer and ratings cut until it is barely feasible."""
+def congested(name: str) -> tuple[tatonne.Scenario, str, float] | None:
+    """The case with some units 100 times dearer and ratings cut until it is barely feasible, and
+    the status and cost of its central solve."""
     case = named_case(name)
     gencost = case.gencost.copy()
     polynomial = gencost[:, columns.MODEL] == 2
@@ -26,14 +31,19 @@ def congested(name: str) -> tatonne.Scenario | None:
         tables = {"bus": case.bus, "gen": case.gen, "branch": branch, "gencost": gencost}
         return tatonne.load({"baseMVA": case.base_mva, **tables})
 
-    too_low, enough = 0.0, 1.0
-    for _ in range(8):
-        share = (too_low + enough) / 2
-        if solve_centrally(with_ratings(share)).status == "converged":
-            enough = share
-        else:
-            too_low = share
-    return with_ratings(enough) if too_low else None
+    if not (cached := CACHE / f"{name}.json").exists():
+        too_low, enough = 0.0, 1.0
+        for _ in range(8):
+            share = (too_low + enough) / 2
+            if solve_centrally(with_ratings(share)).status == "converged":
+                enough = share
+            else:
+                too_low = share
+        central = solve_centrally(with_ratings(enough))
+        CACHE.mkdir(exist_ok=True)
+        cached.write_text(json.dumps([too_low, enough, central.status, central.cost]))
+    too_low, enough, status, cost = json.loads(cached.read_text())
+    return (with_ratings(enough), status, cost) if too_low else None
 
 
 def main() -> None:
@@ -49,8 +59,7 @@ def main() -> None:
             and reference["case"].startswith("pglib")
             and (tight := congested(reference["case"]))
         ):
-            central = solve_centrally(tight)
-            variants.append((tatonne.clear(tight, runtime="inline"), central.status, central.cost))
+            variants.append((tatonne.clear(tight[0], runtime="inline"), *tight[1:]))
 
     header(
         "Set",

@@ -3,40 +3,27 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tatonne.coordinator.exchange import Exchange, HasIntegers, Infeasible
-from tatonne.coordinator.forward.method import Played
+from tatonne.coordinator.grid_model import GridModel
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.methods.commitment.settlement import CommitmentResult, Committed
-from tatonne.coordinator.methods.interior.ptdf.sealed_sums import SealedIterate
 from tatonne.coordinator.price_history import MAX_HISTORY_PRICES, PriceHistory
-from tatonne.coordinator.scale import calls_for_base_units, in_base_units
-from tatonne.coordinator.security.limits import LazyLimits
+from tatonne.coordinator.scale import OWN_UNITS, calls_for_base_units, in_base_units
 from tatonne.coordinator.session import Iterate, OutOfRounds, Patience, Session, Stalled, Unsettled
-from tatonne.coordinator.shortfall import (
-    Infeasibility,
-    Shortfall,
-    least_shortfall,
-    network_is_consistent,
-)
-from tatonne.coordinator.unbounded import Unbounded, rule_out_unbounded_trade
-from tatonne.coordinator.verdict import Check, Status, check
-from tatonne.errors import ProtocolError, SolverFailure, Unfit
+from tatonne.coordinator.verdict import Check, Infeasibility, Shortfall, Status, Unbounded, check
+from tatonne.errors import InputError, ProtocolError, SolverFailure, Unfit
 from tatonne.market.losses import unphysical_losses, with_whole_shadow_prices
 from tatonne.market.market import Market
 from tatonne.market.network import Network, Point
-from tatonne.market.support import Condition, objection
+from tatonne.market.support import objection
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m
 from tatonne.protocol.per_unit import Base
 from tatonne.text import first_few
 
-# Under these defences a run keeps the market's own units: `AskScale` would leak magnitudes.
-_OWN_UNITS = {Condition.NOISY, Condition.QUANTISED, Condition.SEALED}
 _LONGEST_WAIT = 50  # iterates between failed final checks: the wait doubles up to this
 
 
@@ -65,15 +52,14 @@ class Outcome:
     point: Point | None = None
     network: Network | None = None
     flows: Floats | None = None
+    """None after a method's `own_check`: the point then has the flows without any supply."""
     supply: list[Floats] | None = None
     check: Check | None = None
-    variables: Callable[[Floats], Floats] | None = None
-    """After a sealed run, which has no flows: the network's variables under a given net supply."""
     shortfall: Shortfall | None = None
     history: list[Progress] = field(default_factory=list)
     seconds: float = 0.0
-    played: Played | None = None
-    settled: CommitmentResult | None = None
+    findings: object = None
+    """The method's own, such as a `CommitmentResult`."""
     base: Base = field(default_factory=Base)
     """The base units in which the run was calculated."""
 
@@ -86,16 +72,18 @@ def coordinate(
     max_rounds: int,
     on_progress: Callable[[Progress], None] | None = None,
     max_history_prices: int = MAX_HISTORY_PRICES,
+    start: Floats | None = None,
 ) -> Outcome:
-    """Clear the market, or find out why not."""
+    """Clear the market, or find out why not. `start` has a price for each good, in the market's
+    own units."""
     started = time.perf_counter()
-    network, lazy = market.network(), None
-    if market.security:
-        lazy = LazyLimits(market, network)
-        if not method.adds_limits or exchange.clerks:
-            network, lazy = lazy.added(network, lazy.everything(network, Base()), Base()), None
-    session = Session(market, network, exchange, tolerance, max_rounds, lazy=lazy)
-    outcome = Outcome(PriceHistory(market.goods, max_history_prices), method.title, network=network)
+    if start is not None:
+        start = np.array(start, float)
+        if start.shape != (len(market.goods),) or not np.isfinite(start).all():
+            raise InputError(f"a start needs a finite price for each of {len(market.goods)} goods")
+    session = Session(market, GridModel(market), exchange, tolerance, max_rounds, start=start)
+    _prepare(session, method)
+    outcome = Outcome(PriceHistory(market.goods, max_history_prices), method.title)
     run = _Run(session, outcome, started, on_progress)
     try:
         outcome.status, outcome.message = run.to_verdict(method)
@@ -108,8 +96,19 @@ def coordinate(
         outcome.status, outcome.message = Status.FAILED, str(error)
         outcome.flows = outcome.supply = outcome.check = None
     outcome.message = "; ".join(filter(None, [outcome.message, *dict.fromkeys(session.notes)]))
-    outcome.seconds, outcome.base = time.perf_counter() - started, exchange.base
+    outcome.base = base = exchange.base
+    outcome.network = network = session.network.in_units(Base(1 / base.quantity, 1 / base.price))
+    if outcome.point:
+        outcome.point = outcome.point.within(network)
+    outcome.seconds = time.perf_counter() - started
     return outcome
+
+
+def _prepare(session: Session, method: Method) -> None:
+    if session.start is not None and not method.takes_start:
+        raise Unfit(f"{method.support.name} cannot start from given prices")
+    if not method.adds_limits:
+        session.grid.add_all()
 
 
 class _Run:
@@ -133,17 +132,16 @@ class _Run:
         try:
             self._session.exchange.open()
             found = self._clear(method)
-            if isinstance(found, Committed):
-                self.outcome.settled = settled = found.settle()
-                self.outcome.point = settled.rules[settled.pricing].point
+            if found.conclude:
+                self.outcome.point, self.outcome.findings = found.conclude()
             return Status.CONVERGED, "; ".join(filter(None, [self._note(found), self._losses()]))
         except Stalled as reason:
             verdict = Status.STALLED, str(reason)
         except OutOfRounds:
             verdict = Status.ROUND_LIMIT, f"not cleared within {self._session.max_rounds:,} rounds"
-        session = self._session
-        if session.exchange.traffic.rounds < session.max_rounds and not session.exchange.clerks:
-            self._confirm()
+        session, last = self._session, self._iterate
+        if session.exchange.traffic.rounds < session.max_rounds and last and not last.own_check:
+            self._confirm(last)  # to measure how far off it is
         if self._breaching:
             names = first_few(self._breaching)
             return verdict[0], f"{verdict[1]}; {names} cannot run the last dispatch"
@@ -151,12 +149,10 @@ class _Run:
 
     def _losses(self) -> str:
         """Complete the shadow prices of DC lines with losses, and give any note on them."""
-        outcome, grid = self.outcome, self._session.market.grid
-        point, network, base = outcome.point, outcome.network, self._session.exchange.base
-        if not (grid.loss.any() and point and network):
+        outcome, grid, base = self.outcome, self._session.market.grid, self._session.exchange.base
+        if not (grid.loss.any() and (point := outcome.point)):
             return ""
-        if outcome.variables:  # sealed: the flows of DC lines are public, whatever the supply
-            point = replace(point, variables=outcome.variables(np.zeros(network.good_count)))
+        network = self._session.network.in_units(Base(1 / base.quantity, 1 / base.price))
         outcome.point = with_whole_shadow_prices(point, network, grid)
         if note := unphysical_losses(point, network, grid, base.quantity):
             logging.getLogger("tatonne").warning("%s", note)
@@ -175,7 +171,7 @@ class _Run:
     def _clear(self, method: Method) -> Iterate:
         """Search, and search again if the market turns out to need base units."""
         self._may_rebase = method.rebases != "never"
-        self._may_rebase &= not self._session.exchange.conditions & _OWN_UNITS
+        self._may_rebase &= not self._session.exchange.conditions & OWN_UNITS
         if method.rebases == "first":
             self._rebased()
         while True:
@@ -188,7 +184,7 @@ class _Run:
                 if isinstance(reason, Unsettled):
                     raise
                 if not self._rebased():
-                    self._test_for_equilibrium()
+                    self._diagnose(method)
                     raise
 
     def _for_integers(self, method: Method) -> Method:
@@ -200,15 +196,10 @@ class _Run:
         conditions = session.exchange.conditions
         if found := objection(other.parts(conditions), session.market, conditions):
             raise Unfit(found[1]) from None
+        _prepare(session, other)
         self.outcome.method = other.title
         if session.max_rounds == method.max_rounds:
-            session = replace(session, max_rounds=other.max_rounds)
-        if lazy := session.lazy:
-            network, base = session.network, session.exchange.base
-            network = lazy.added(network, lazy.everything(network, base), base)
-            self.outcome.network = network.in_units(Base(1 / base.quantity, 1 / base.price))
-            session = replace(session, network=network, lazy=None)
-        self._session = session
+            self._session = replace(session, max_rounds=other.max_rounds)
         return other
 
     def _search(self, method: Method) -> Iterate | None:
@@ -225,12 +216,12 @@ class _Run:
                 # A stale reply looks as if it had come to rest. The check waits for everyone, and
                 # so does the round after it, from which the method may claim an end again.
                 was_stale = self._session.exchange.is_stale
-                if not self._confirm():
+                if not self._confirm(iterate):
                     next_check, wait = step + wait, min(2 * wait, _LONGEST_WAIT)
                 elif not was_stale:
                     return iterate
             if stuck:
-                self._test_for_equilibrium()
+                self._diagnose(method)
         raise Stalled("the method gave up")
 
     def _rebased(self) -> bool:
@@ -244,51 +235,37 @@ class _Run:
 
     def _record(self, iterate: Iterate) -> None:
         self._iterate, traffic = iterate, self._session.exchange.traffic
-        if iterate.network and iterate.network is not self._session.network:
-            base = self._session.exchange.base
-            self._session = replace(self._session, network=iterate.network)
-            self.outcome.network = iterate.network.in_units(Base(1 / base.quantity, 1 / base.price))
         self.outcome.point = iterate.point.from_per_unit(self._session.exchange.base)
         price = iterate.point.price if iterate.proposed_price is None else iterate.proposed_price
         self.outcome.price_history.record(traffic.rounds, self._session.exchange.base.price * price)
-        self.outcome.played = iterate if isinstance(iterate, Played) else None
+        self.outcome.findings = iterate.findings
         seconds = time.perf_counter() - self._started
         step = Progress(traffic.rounds, iterate.error, traffic.bytes, seconds, iterate.stage)
         self.outcome.history.append(step)
         if self._on_progress:
             self._on_progress(self.outcome.history[-1])
 
-    def _confirm(self) -> bool:
-        """Hold the final check on the last iterate, record its result, and say whether it
-        passed."""
+    def _confirm(self, iterate: Iterate) -> bool:
+        """Hold the final check, record its result, and say whether it passed."""
         session, outcome = self._session, self.outcome
-        if self._iterate is None or (self._iterate.stage and not self._iterate.ready):
+        if iterate.stage and not iterate.ready:
             return False
-        if isinstance(self._iterate, SealedIterate):
-            outcome.variables = self._iterate.variables
-            return self._iterate.confirm()
-        point, quantity = self._iterate.point, session.exchange.base.quantity
+        if iterate.own_check:
+            return iterate.own_check()
+        point, quantity = iterate.point.within(session.network), session.exchange.base.quantity
         replies = session.exchange.ask(m.Confirm(point.price), m.Confirmation)
         outcome.supply = None if replies.summed else [quantity * r.supply for r in replies.each]
-        outcome.flows = quantity * session.network.flows(point)
+        outcome.flows = quantity * session.grid.linearised(point).flows(point)
         outcome.check = check(session, point, replies)
         self._breaching = [
             listing.name
             for listing, reply in zip(replies.listings, replies.each, strict=True)
-            if self._iterate.ready and reply.relative_violation > session.tolerance
+            if iterate.ready and reply.relative_violation > session.tolerance
         ]
-        return outcome.check.error <= session.tolerance and not session.secured(point, 1)
+        return outcome.check.error <= session.tolerance and not session.grid.lacks_limits(point)
 
-    def _test_for_equilibrium(self) -> None:
-        """Once in a run: raise `Infeasible` or `Unbounded` if no prices can clear the market."""
-        if self._tested:
-            return
-        self._tested = True
-        if not network_is_consistent(self._session.network):
-            raise Infeasible("the grid's own limits and phase shifts contradict each other")
-        if self._session.exchange.clerks:
-            return  # these tests would open too much, so a sealed search holds its own
-        with suppress(Stalled, Unfit):  # nothing is proved, so the method's own verdict will stand
-            if shortfall := least_shortfall(self._session):
-                raise Infeasibility(shortfall, self._session.market)
-            rule_out_unbounded_trade(self._session)
+    def _diagnose(self, method: Method) -> None:
+        """Once in a run: test whether the market can clear at all."""
+        if not self._tested:
+            self._tested = True
+            method.diagnose(self._session)

@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, hstack, vstack
 
 from tatonne.market.network import Network, Point
-from tatonne.numerics.arrays import Bools, Floats, Ints, SparseMatrix
+from tatonne.numerics.arrays import Bools, Floats, Ints, SparseMatrix, no_indices
 from tatonne.numerics.elimination import BlockInverse
 from tatonne.numerics.sparse import linked, selection, stacked
+
+
+class NoPtdfs(ValueError):
+    """Injections do not determine the angles, as where reactances cancel."""
 
 
 @dataclass(frozen=True)
@@ -32,18 +36,13 @@ class ReducedRows:
         factors, own = stacked(self.factors, more.factors), stacked(own, more.own)
         return ReducedRows(factors, own, np.append(self.target, more.target))
 
-    def picked(self, rows: Ints) -> "ReducedRows":
-        """Some of them."""
-        return ReducedRows(self.factors[rows], self.own[rows], self.target[rows])
-
 
 class ReducedNetwork:
     """Eliminates the variables that follow from injections: angles, and the flows of lines without
     reactance. It keeps those that the operator sets, such as the flows of DC lines.
 
     What is left of the equations are the `balances`: one for each island in each period and state,
-    and one for each good that the grid does not carry. Raises a ValueError if injections do not
-    determine the angles.
+    and one for each good that the grid does not carry. May raise `NoPtdfs`.
     """
 
     def __init__(self, network: Network) -> None:
@@ -57,7 +56,7 @@ class ReducedNetwork:
             try:
                 self._eliminate(alone, np.zeros(0, np.intp))
             except RuntimeError as error:
-                raise ValueError(error) from None
+                raise NoPtdfs(error) from None
 
         others = np.setdiff1d(np.arange(len(self._constant)), self._pivots, assume_unique=True)
         picked = selection(others, len(self._constant))
@@ -92,8 +91,16 @@ class ReducedNetwork:
         whole[self.kept] = kept
         injected = self._constant - self._on_kept @ kept
         injected[: len(supply)] += supply
-        whole[self._eliminated] = self._inverse.solve(injected[self._pivots])
+        whole[self._eliminated] = self.solve(injected)
         return whole
+
+    def solve(self, right_side: Floats) -> Floats:
+        """The eliminated variables, for right sides of the goods' balances and the equalities."""
+        return self._inverse.solve(right_side[self._pivots])
+
+    def balance_duals(self, price: Floats) -> Floats:
+        """The duals of the balances that give each island the price of its reference node."""
+        return np.pad(price, (0, len(self._constant) - len(price)))[self._others]
 
     def point(self, lines: Ints, duals: Floats, margin: Floats) -> Point:
         """The prices that belong to the duals of the balances and of these lines' rows, with no
@@ -132,3 +139,53 @@ class ReducedNetwork:
             own = csr_array(-taken[:, self.kept] - through @ self._on_kept)
         factors = weights[:, :goods] if weights.shape[1] > goods else weights
         return ReducedRows(factors, own, offset - weights @ self._constant)
+
+
+class MonitoredNetwork:
+    """The balances, and a row for each monitored line: factors · supply + delivery · x = target.
+
+    x has the kept variables and the monitored lines' flows, in the order of their arrival, with
+    bounds and costs. At the rows' duals y it earns `earning` · y.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.reduced = reduced = ReducedNetwork(network)
+        self.rows, self.lines, self.unmonitored = reduced.balances, no_indices(), reduced.limited
+        self.lower, self.upper, self.cost = reduced.lower, reduced.upper, network.cost[reduced.kept]
+        self._is_kept = np.ones(len(reduced.kept), bool)
+        self.delivery, self.earning = self.rows.own, csr_array(self.rows.own.T)
+
+    def monitor(self, lines: Ints, network: Network) -> None:
+        """Give these lines rows too. The network may have gained limits since the last call, and
+        kept variables for their overloads."""
+        new = slice(len(self.reduced.kept), None)
+        if network is not self.reduced.network:
+            self.reduced = ReducedNetwork(network)
+        reduced, lines = self.reduced, lines[np.isin(lines, self.reduced.limited)]
+        self.lower = np.hstack([self.lower, reduced.lower[new], network.lower[lines]])
+        self.upper = np.hstack([self.upper, reduced.upper[new], network.upper[lines]])
+        self.cost = np.hstack([self.cost, network.cost[reduced.kept[new]], 0.0 * lines])
+        self._is_kept = np.hstack([self._is_kept, reduced.kept[new] >= 0, lines < 0])
+        self.rows, self.lines = (
+            self.rows.joined(reduced.of_lines(lines)),
+            np.append(self.lines, lines),
+        )
+        self.unmonitored = reduced.limited[~np.isin(reduced.limited, self.lines)]
+
+        count = len(self.lines)
+        starts = np.append(np.zeros(len(reduced.balances), np.intp), np.arange(count + 1))
+        self.delivery = csr_array(
+            (np.ones(count), np.arange(count), starts), (len(self.rows), count)
+        )
+        if len(reduced.kept):
+            places = np.argsort(np.argsort(~self._is_kept, kind="stable"))
+            self.delivery = csr_array(hstack([self.rows.own, self.delivery], "csr")[:, places])
+        self.earning = csr_array(self.delivery.T)
+
+    def prices(self, duals: Floats, margin: Floats) -> Point:
+        """The point of these duals, with no flows yet. `margin` is x's earning less its cost."""
+        return self.reduced.point(self.lines, duals, margin[self._is_kept])
+
+    def variables(self, supply: Floats, x: Floats) -> Floats:
+        """All of the network's variables under this net supply."""
+        return self.reduced.variables(supply, x[self._is_kept])

@@ -7,6 +7,7 @@ from math import inf, log2, sqrt
 import numpy as np
 
 from tatonne.coordinator.session import Iterate, Session
+from tatonne.market.support import Condition
 from tatonne.numerics.arrays import largest
 from tatonne.protocol import messages as m
 from tatonne.protocol.per_unit import Base
@@ -17,6 +18,9 @@ _PRICES = (0.5, 30.0, 5e3)
 _HEADROOM = 100  # congestion and ramps can lift a price this far above every marginal cost
 _WIDE = 1e4  # costs that span more than this factor have no typical one
 _HUGE_ERROR = 1e7  # more than the imbalance of any grid in megawatts
+
+OWN_UNITS = {Condition.NOISY, Condition.QUANTISED, Condition.SEALED}
+"""Under these defences a run keeps the market's own units: `AskScale` would leak magnitudes."""
 
 
 def calls_for_base_units(iterate: Iterate, tolerance: float) -> bool:
@@ -49,11 +53,12 @@ def in_base_units(session: Session) -> Session:
     rebase = m.Rebase(base.quantity, base.price)
     session.ask_each(dict.fromkeys(range(len(market.listings)), rebase), m.Ready)
     session.exchange.base = base
+    session.grid.rebase(base)
     forwards = tuple(each.times(1 / base.quantity) for each in market.forwards)
     return replace(
         session,
         market=replace(market, forwards=forwards),
-        network=session.network.in_units(base),
+        start=None if session.start is None else session.start / base.price,
         price_ceiling=ceiling,
     )
 

@@ -1,12 +1,12 @@
 """What a method works with, and the ways in which it can end."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any, TypeVar
 
 from tatonne.coordinator.exchange import Exchange
-from tatonne.coordinator.security.limits import LazyLimits
+from tatonne.coordinator.grid_model import GridModel
 from tatonne.coordinator.totals import Replies
 from tatonne.market.market import Market
 from tatonne.market.network import Network, Point
@@ -45,38 +45,42 @@ class Iterate:
     """The goods that the method has found to clear at a whole range of prices."""
     proposed_price: Floats | None = None
     """What a user's own method yielded, where `point` has the grid's correction of it."""
-    network: Network | None = None
-    """The network of `point`, if the method has added limits to the session's."""
     stage: str = ""
     """What a method of several stages is looking for."""
+    own_check: Callable[[], bool] | None = None
+    """Holds the final check and says whether it passed, where the coordinator may see no supply."""
+    findings: object = None
+    """What else the method has found, for its part of the result. In the market's own units."""
+    conclude: Callable[[], tuple[Point, object]] | None = None
+    """Holds any rounds that follow the final check, and gives the result's point and findings."""
 
 
 @dataclass(frozen=True)
 class Session:
-    """The public facts, and the means to ask the participants. The network, the forward positions
+    """The public facts, and the means to ask the participants. The grid, the forward positions
     and all messages are in the exchange's base units."""
 
     market: Market
-    network: Network
+    grid: GridModel
     exchange: Exchange
     tolerance: float
     max_rounds: int
     price_ceiling: float = inf
     """A price above this has run away, and counts at this level in the size of the market."""
-    lazy: LazyLimits | None = None
-    """Further limits, which the method must add to the network as they are violated."""
+    start: Floats | None = None
+    """The prices to start from, for a method that `takes_start`."""
     notes: list[str] = field(default_factory=list)
     """What the method wants the result's message to say, such as that it changed its course."""
 
-    def secured(self, point: Point, most: int) -> "Session | None":
-        """This session with rows for limits that the point violates, if any: for each line and
-        period, the `most` worst."""
-        network, base = self.network, self.exchange.base
-        if not self.lazy or not (
-            new := self.lazy.violated(network, network.flows(point), base, most)
-        ):
-            return None
-        return replace(self, network=self.lazy.added(network, new, base))
+    @property
+    def network(self) -> Network:
+        """The grid's equations, with the limits that have been added so far."""
+        return self.grid.network
+
+    def starting_point(self) -> Point:
+        """The starting prices, or else zeros, with the network at rest."""
+        point = self.network.at_rest()
+        return point if self.start is None else replace(point, price=self.start)
 
     def ask(self, announcement: Announcement, expected: type[R]) -> Replies[R]:
         """Hold one round. Per-good fields of the announcement cover all goods of the market."""

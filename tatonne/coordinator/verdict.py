@@ -5,13 +5,17 @@ from enum import StrEnum
 
 import numpy as np
 
+from tatonne.coordinator.exchange import Infeasible
 from tatonne.coordinator.session import Session
 from tatonne.coordinator.sizes import good_sizes, turnover
 from tatonne.coordinator.totals import Replies
+from tatonne.market.goods import Product
+from tatonne.market.market import Market
 from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.numerics.bounds import price_sizes, ranges, regret, violation
 from tatonne.protocol.messages import Confirmation
+from tatonne.text import first_few
 
 
 class Status(StrEnum):
@@ -23,6 +27,52 @@ class Status(StrEnum):
     STALLED = "stalled"
     ROUND_LIMIT = "round_limit"
     FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """By good, the demand that cannot be served and the supply that cannot be absorbed, in the
+    market's own units."""
+
+    unserved: Floats
+    unabsorbed: Floats
+    limits: tuple[str, ...] = ()
+    """The interfaces, limits after outages and permits that stand in the way, the worst first."""
+
+    def describe(self, market: Market) -> str:
+        """The totals, and the places with the most."""
+        is_reserve, is_permit = (market.goods.are(k) for k in (Product.RESERVE, Product.PERMIT))
+        sides = {
+            "load cannot be served": self.unserved * ~(is_reserve | is_permit),
+            "supply cannot be absorbed": self.unabsorbed * ~is_permit,
+            "reserve cannot be held": self.unserved * is_reserve,
+            "emissions cannot be avoided": self.unserved * is_permit,
+            "a quota cannot be met": self.unabsorbed * is_permit,
+        }
+        sentences = []
+        for problem, amount in sides.items():
+            if count := np.count_nonzero(amount):
+                worst = np.argsort(-amount, kind="stable")[: min(count, 3)]
+                places = [f"{amount[good]:.6g} at {market.goods.describe(good)}" for good in worst]
+                if count > len(worst):
+                    places.append(f"the rest at {count - len(worst):,} more")
+                total = f"{amount.sum():.6g} {market.goods.unit(worst[0])}"
+                sentences.append(f"{total} of {problem} ({', '.join(places)})")
+        if self.limits:
+            sentences.append(f"the cause is the limit of {first_few(self.limits)}")
+        return "; ".join(sentences)
+
+
+class Infeasibility(Infeasible):
+    """The market is infeasible by this shortfall."""
+
+    def __init__(self, shortfall: Shortfall, market: Market) -> None:
+        super().__init__(shortfall.describe(market))
+        self.shortfall = shortfall
+
+
+class Unbounded(Exception):
+    """Some trade gains at any quantity, so no prices can clear the market."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +93,7 @@ class Check:
 
 def check(session: Session, point: Point, confirmations: Replies[Confirmation]) -> Check:
     """Judge the participants' allocations together with the coordinator's point."""
-    network, each = session.network, confirmations.each
+    network, each = session.grid.linearised(point), confirmations.each
     volume = confirmations.volume(reply.supply for reply in each)
     money, quantity = turnover(point.price, volume, session.price_ceiling), largest(volume) or 1.0
     sizes, _ = good_sizes(network, point, volume, confirmations.summed)

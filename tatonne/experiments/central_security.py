@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron, vstack
 
-from tatonne.coordinator.security.outages import outage_factors, rating_left
+from tatonne.coordinator.security import outage_factors, rating_left
 from tatonne.market.market import Market
 from tatonne.market.terms import MarketState
 from tatonne.numerics.arrays import Floats, SparseMatrix

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tatonne.coordinator.loop import Outcome
+from tatonne.coordinator.reduction import ReducedNetwork
 from tatonne.coordinator.totals import Replies
 from tatonne.coordinator.verdict import Status
 from tatonne.market.market import Market
@@ -40,8 +41,10 @@ def findings(
         total = Replies(market.listings, len(market.goods), everyone).by_good(supply)
         net_cost = sum(each.cost - each.utility for each in everyone)
         point, network = outcome.point, outcome.network
-        if outcome.variables:  # sealed: only the disclosure shows the flows
-            point = replace(point, variables=outcome.variables(total))
+        if outcome.flows is None and outcome.status is Status.CONVERGED:
+            reduced = ReducedNetwork(network)  # sealed: only the disclosure shows the flows
+            variables = reduced.variables(total, point.variables[reduced.kept])
+            point = replace(point, variables=variables)
             outcome = replace(outcome, point=point, flows=network.flows(point))
         disclosed = Disclosed(net_cost, network.excess(point, total))
         outcome = replace(outcome, supply=supply)  # the truth, where replies were masked or noisy

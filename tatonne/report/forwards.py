@@ -6,28 +6,29 @@ import numpy as np
 import pandas as pd
 
 from tatonne.coordinator.loop import Outcome
+from tatonne.coordinator.methods.forward.method import GameResult
 from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats
 
 
 def summary(outcome: Outcome) -> dict[str, Any] | None:
     """How the forward game ended. None if it was not played to an end."""
-    if not (played := outcome.played):
+    if not (game := _game(outcome)):
         return None
-    trajectory = played.trajectories[played.taken]
+    trajectory = game.trajectories[game.taken]
     return {
         "verdict": str(trajectory.verdict),
         "iterations": len(trajectory.positions) - 1,
         "cycle_length": trajectory.cycle_length,
-        "start": played.taken + 1,
-        "verdicts": [str(each.verdict) for each in played.trajectories],
+        "start": game.taken + 1,
+        "verdicts": [str(each.verdict) for each in game.trajectories],
     }
 
 
 def positions(market: Market, outcome: Outcome) -> pd.DataFrame:
     """Each firm's position, and the best in its whole range, if that was searched."""
-    played, held = outcome.played, _held(market, outcome)
-    deviations = played.trajectories[played.taken].deviations if played else {}
+    game, held = _game(outcome), _held(market, outcome)
+    deviations = game.trajectories[game.taken].deviations if game else {}
     rows = [
         (
             market.listings[each.firm].name,
@@ -41,11 +42,10 @@ def positions(market: Market, outcome: Outcome) -> pd.DataFrame:
 
 def iterations(market: Market, outcome: Outcome) -> pd.DataFrame:
     """The positions after each outer iteration, from each start."""
+    game = _game(outcome)
     rows = [
         (start, iteration, market.listings[each.firm].name, held[each.firm])
-        for start, trajectory in enumerate(
-            outcome.played.trajectories if outcome.played else (), start=1
-        )
+        for start, trajectory in enumerate(game.trajectories if game else (), start=1)
         for iteration, held in enumerate(trajectory.positions)
         for each in market.forwards
     ]
@@ -72,12 +72,14 @@ def forward_payments(market: Market, outcome: Outcome) -> Floats:
     return payments
 
 
+def _game(outcome: Outcome) -> GameResult | None:
+    return outcome.findings if isinstance(outcome.findings, GameResult) else None
+
+
 def _held(market: Market, outcome: Outcome) -> dict[int, float]:
-    played = outcome.played
+    game = _game(outcome)
     return {
-        each.firm: played.trajectories[played.taken].positions[-1][each.firm]
-        if played
-        else each.position
+        each.firm: game.trajectories[game.taken].positions[-1][each.firm] if game else each.position
         for each in market.forwards
     }
 

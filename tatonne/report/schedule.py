@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.methods.commitment.settlement import RuleSettlement
+from tatonne.coordinator.methods.commitment.settlement import CommitmentResult, RuleSettlement
 from tatonne.market.goods import Product
 from tatonne.market.market import Market
 from tatonne.numerics.arrays import dot
@@ -32,7 +32,7 @@ def commitment_results(
     """The tables of `COLUMNS`, and the field `commitment`."""
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in COLUMNS}
     summary = None
-    if settled := outcome.settled:
+    if isinstance(settled := outcome.findings, CommitmentResult):
         for listing, told in zip(market.listings, disclosures, strict=True):
             if told and told.committed and told.status is not None:
                 labels = product(told.committed, market.periods)

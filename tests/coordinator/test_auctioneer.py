@@ -8,7 +8,7 @@ import pytest
 from support import DATA, clear, tiny_case
 
 import tatonne
-from tatonne.coordinator.forward.method import GameOptions
+from tatonne.coordinator.methods.forward.method import GameOptions
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.run.conditions import Setup
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import SMALL_CASES, clear, prices, tables, tiny_case
 
 import tatonne
-from tatonne.coordinator.methods import interior
+from tatonne.coordinator.interior import angles
 from tatonne.experiments.central import solve_centrally
 from tatonne.scenarios.readers.matpower import columns as c
 
@@ -130,7 +130,7 @@ def test_interior_at_any_price_level(scale):
 @pytest.mark.parametrize("attempts", [((1e-9, False), (1e5, False)), ((1e5, True),)])
 def test_the_safeguards_of_interior(monkeypatch, attempts):
     usual = clear("pglib_opf_case300_ieee").rounds
-    monkeypatch.setattr(interior.path, "_ATTEMPTS", attempts)
+    monkeypatch.setattr(angles, "_ATTEMPTS", attempts)
     result = clear("pglib_opf_case300_ieee")
     assert result.rounds > usual
     assert result.cost == pytest.approx(517585.534856, rel=1e-6)

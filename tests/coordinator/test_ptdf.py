@@ -7,8 +7,8 @@ import pytest
 from support import DATA, SMALL_CASES, clear, prices, rows, storage_market, tiny_case
 
 import tatonne
-from tatonne.coordinator.methods.interior import method
-from tatonne.coordinator.methods.interior.ptdf import open_sums
+from tatonne.coordinator.interior import ptdf
+from tatonne.coordinator.methods import interior
 from tatonne.coordinator.reduction import ReducedNetwork
 
 SMALL = rows(DATA / "dcopf" / "small_cases.csv")
@@ -17,7 +17,7 @@ SMALL = rows(DATA / "dcopf" / "small_cases.csv")
 @pytest.fixture
 def alone(monkeypatch):
     """The angle formulation may not take over."""
-    monkeypatch.setattr(method, "follow_path", lambda _: pytest.fail("fell back on angles"))
+    monkeypatch.setattr(interior, "search_in_angles", lambda *_: pytest.fail("fell back on angles"))
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in SMALL_CASES.glob("*.m")))
@@ -87,6 +87,6 @@ def test_a_market_that_its_line_makes_infeasible():
 
 
 def test_angles_take_over_where_too_many_lines_bind(monkeypatch):
-    monkeypatch.setattr(open_sums, "_MOST_LINES", 0)
+    monkeypatch.setattr(ptdf, "MOST_LINES", 0)
     result = clear("pglib_opf_case5_pjm", formulation="ptdf")
     assert result.cost == pytest.approx(clear("pglib_opf_case5_pjm").cost, rel=1e-6)

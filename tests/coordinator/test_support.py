@@ -9,9 +9,9 @@ from features import market
 from support import ROOT, clear, fixed_secrets, prices
 
 import tatonne
-from tatonne.coordinator.forward.method import TwoSettlements
 from tatonne.coordinator.methods.commitment.method import UnitCommitment
-from tatonne.coordinator.methods.interior.method import FORMULATIONS
+from tatonne.coordinator.methods.forward.method import TwoSettlements
+from tatonne.coordinator.methods.interior import FORMULATIONS
 from tatonne.coordinator.methods.own import OwnMethod
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.experiments.agreement import agreement
@@ -173,7 +173,7 @@ def test_a_refusal_names_a_choice_that_fits(features, options, advice):
 
 
 def test_a_change_of_formulation_is_told(monkeypatch):
-    monkeypatch.setattr("tatonne.coordinator.methods.interior.ptdf.open_sums._MOST_LINES", 0)
+    monkeypatch.setattr("tatonne.coordinator.interior.ptdf.MOST_LINES", 0)
     result = clear(market(), formulation="ptdf")
     assert result.status == "converged"
     assert (

@@ -31,6 +31,7 @@ class Admm(Method):
     summary: ClassVar[str] = "ADMM with a self-tuning penalty; any convex costs; quantities only"
     max_rounds: ClassVar[int] = 10_000
     support = Support(name, CONVEX | {Feature.FORWARD_GAME}, OPEN_REPLIES)
+    takes_start = True
 
     penalty: float = Field(1.0, gt=0, le=1e12)
     """The starting penalty."""
@@ -43,7 +44,7 @@ class Admm(Method):
         movable = np.repeat(flexible, [len(listing.goods) for listing in listings])
         projection = Projection(network, traders)
 
-        point, penalty, next_tuning = network.at_rest(), self.penalty, 2
+        point, penalty, next_tuning = session.starting_point(), self.penalty, 2
         share, target = np.zeros(network.good_count), np.zeros(1)
         tunes = Condition.NOISY not in session.exchange.conditions  # noise looks like residuals
         for k in count(1):

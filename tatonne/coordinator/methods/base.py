@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from tatonne.coordinator.diagnosis import diagnose
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.market.support import Condition, Support
 
@@ -24,7 +25,9 @@ class Method(BaseModel, ABC):
     rebases: ClassVar[Literal["first", "if needed", "never"]] = "if needed"
     """When base units are sought: before the search, or once it stalls or meets extreme numbers."""
     adds_limits: ClassVar[bool] = False
-    """Whether it adds `Session.lazy` limits by itself, or must have them all at the start."""
+    """Whether it adds limits as they are violated, or must have them all at the start."""
+    takes_start: ClassVar[bool] = False
+    """Whether it can begin at the prices `Session.start`."""
 
     @property
     def title(self) -> str:
@@ -38,6 +41,10 @@ class Method(BaseModel, ABC):
     def for_integers(self) -> "Method | None":
         """The method that takes over if a participant turns out to have integer variables."""
         return None
+
+    def diagnose(self, session: Session) -> None:
+        """Once it is stuck: raise `Infeasible` or `Unbounded` if no prices can clear the market."""
+        diagnose(session)
 
     @abstractmethod
     def search(self, session: Session) -> Iterator[Iterate]:

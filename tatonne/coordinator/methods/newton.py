@@ -14,7 +14,8 @@ from typing import ClassVar
 import numpy as np
 
 from tatonne.coordinator.complementarity import FlowBounds, fischer_burmeister
-from tatonne.coordinator.linearised import LinearisedMarket, Singular
+from tatonne.coordinator.factorisations import Singular
+from tatonne.coordinator.linearised import LinearisedMarket
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.session import Iterate, Session, Stalled
 from tatonne.coordinator.totals import TotalSensitivity
@@ -70,11 +71,11 @@ class Newton(Method):
         OPEN_REPLIES - {Condition.NOISY},
         NEEDS_STRICT_CONVEXITY,
     )
+    takes_start = True
 
     def search(self, session: Session) -> Iterator[Iterate]:
-        network = session.network
-        limits, system = FlowBounds(network), LinearisedMarket(network)
-        state = _evaluate(session, limits, network.at_rest(), np.zeros(len(limits)))
+        limits, system = FlowBounds(session.network), LinearisedMarket(session.network)
+        state = _evaluate(session, limits, session.starting_point(), np.zeros(len(limits)))
         damping = max(float(np.abs(state.excess).mean()), 1.0) / _FIRST_PRICE_STEP
         centre, merits = state, [state.merit()]
         yield _iterate(state)
@@ -110,6 +111,8 @@ def _evaluate(session: Session, limits: FlowBounds, point: Point, multiplier: Fl
     supply, sensitivity = _responses(session, point.price)
     slack = limits.slack(network.flows(point))
     others = np.append(fischer_burmeister(multiplier, slack), network.equality_residual(point))
+    if session.start is not None:  # from zero prices it holds, and every step keeps it
+        others = np.append(others, network.stationarity(point))
     excess = network.excess(point, supply)
     return _State(point, multiplier, slack, supply, sensitivity, excess, others)
 

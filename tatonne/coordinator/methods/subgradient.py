@@ -2,6 +2,8 @@
 "Accelerating Convergence to Competitive Equilibrium in Electricity Markets"."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from typing import ClassVar, Literal
 
@@ -10,10 +12,9 @@ from pydantic import Field
 
 from tatonne.coordinator.complementarity import FlowBounds, fischer_burmeister
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.power_flow import PowerFlow
+from tatonne.coordinator.reduction import NoPtdfs, ReducedNetwork
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.market.market import Market
-from tatonne.market.network import Point
 from tatonne.market.support import (
     NEEDS_STRICT_CONVEXITY,
     OPEN_REPLIES,
@@ -28,11 +29,11 @@ _NEEDS_POWER_FLOW = "needs a grid whose flows follow from its injections"
 
 
 def _limits(market: Market) -> str | None:
-    try:
-        PowerFlow(market.network())
-    except ValueError:
-        return f"{_NEEDS_POWER_FLOW}: no AC line with a fixed flow, no reactances that cancel"
-    return None
+    with suppress(NoPtdfs):
+        network = market.network()
+        if network.is_voltage_law.all() and not len(ReducedNetwork(network).kept):
+            return None
+    return f"{_NEEDS_POWER_FLOW}: no AC line with a fixed flow, no reactances that cancel"
 
 
 class Subgradient(Method):
@@ -49,24 +50,27 @@ class Subgradient(Method):
         | {Feature.DC_LINES: f"{_NEEDS_POWER_FLOW}, unlike those of DC lines"},
         _limits,
     )
+    takes_start = True
 
     step_rule: Literal["harmonic", "sqrt", "constant", "normalised"] = "harmonic"
     step_size: float = Field(1.0, gt=0, le=1e12)
 
     def search(self, session: Session) -> Iterator[Iterate]:
-        network = session.network
-        limits, power_flow = FlowBounds(network), PowerFlow(network)
-        islands = power_flow.islands
-        multiplier = np.zeros(2 * islands + len(limits))
+        network, nothing = session.network, np.zeros(0)
+        limits, reduced = FlowBounds(network), ReducedNetwork(network)
+        balances, islands = reduced.balances, len(reduced.balances)
+        first = reduced.balance_duals(session.starting_point().price)
+        multiplier = np.concatenate([first, -first, np.zeros(len(limits))]).clip(0.0)
 
         for k in count():
             energy_price = multiplier[:islands] - multiplier[islands : 2 * islands]
-            shadow_price = limits.by_line(limits.sign * multiplier[2 * islands :])
-            price, equality_dual = power_flow.prices(energy_price, shadow_price)
+            shadow_price = limits.by_line(limits.sign * multiplier[2 * islands :])[reduced.limited]
+            point = reduced.point(reduced.limited, np.append(energy_price, shadow_price), nothing)
 
-            offers = session.ask(m.Quote(price), m.Offer)
-            variables, excess = power_flow.carry(offers.by_good(o.supply for o in offers.each))
-            point = Point(price, variables, equality_dual, shadow_price)
+            offers = session.ask(m.Quote(point.price), m.Offer)
+            supply = offers.by_good(offer.supply for offer in offers.each)
+            point = replace(point, variables=reduced.variables(supply, nothing))
+            excess = balances.factors @ supply - balances.target
             slack = np.concatenate([excess, -excess, limits.slack(network.flows(point))])
             yield Iterate(point, largest(fischer_burmeister(multiplier, slack)))
 

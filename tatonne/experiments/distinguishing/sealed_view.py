@@ -1,6 +1,7 @@
 """What a sealed run makes public, from a simulation with the clerks' arithmetic in the clear."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import ClassVar
 
@@ -9,25 +10,23 @@ from pydantic import PrivateAttr
 
 from tatonne.agents.endpoint import Endpoint, Handler
 from tatonne.coordinator.exchange import Exchange
+from tatonne.coordinator.factorisations import Singular
+from tatonne.coordinator.interior.path import FIRST_MU, follow_path
+from tatonne.coordinator.interior.ptdf import OpenPtdfSystem
+from tatonne.coordinator.interior.sealed import DecidedSystem
 from tatonne.coordinator.loop import coordinate
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.methods.interior.path import FIRST_MU
-from tatonne.coordinator.methods.interior.ptdf.open_sums import OpenSums
-from tatonne.coordinator.methods.interior.ptdf.path import (
-    SECRET_PATIENCE,
-    TooManyLines,
-    follow_reduced_path,
-)
-from tatonne.coordinator.methods.interior.ptdf.sealed_sums import MOST_ROWS
-from tatonne.coordinator.methods.interior.ptdf.sums import Answer, Question
-from tatonne.coordinator.reduction import ReducedNetwork
-from tatonne.coordinator.session import Iterate, Session, Stalled
+from tatonne.coordinator.session import Iterate, Session
 from tatonne.experiments.distinguishing.observation import AT_THE_END, Features, Observation
+from tatonne.market.network import Point
 from tatonne.modelling.private.private import Private
+from tatonne.numerics.arrays import Floats, no_indices
 from tatonne.privacy.sealing import secret_path
+from tatonne.protocol import messages as m
 from tatonne.run.plan import Plan
 
-Decisions = list[tuple[Question, Answer]]
+Decisions = list[tuple[Floats, float, m.Decision]]
+"""For each round: its prices, its μ, and what the clerks open."""
 
 _TINY = 1e-30  # stands for zero in a logarithm
 
@@ -57,20 +56,23 @@ def _on_path(secret: bytes, _: str, inner: Handler) -> Handler:
     return partial(secret_path, secret, inner)
 
 
-class _Clerks(OpenSums):
-    """Records what the clerks would open. Like them, it checks flows only when the duality gap
-    passes one of the question's `levels`."""
+class _Clerks(DecidedSystem, OpenPtdfSystem):
+    """Decides as the clerks would, and records what they would open."""
 
-    watched_gap = 0.0
+    def __init__(self, session: Session, decisions: Decisions) -> None:
+        super().__init__(session)
+        self._decisions = decisions
 
-    def __init__(self, session: Session, balances: int, decisions: Decisions) -> None:
-        super().__init__(session, balances)
-        self.most_rows, self._decisions = MOST_ROWS, decisions
-
-    def answer(self, question: Question) -> Answer:
-        answer = super().answer(question)
-        self._decisions.append((question, answer))
-        return answer
+    def _decide(self, point: Point, mu: float) -> m.Decision:
+        now, overloaded, step = OpenPtdfSystem.measure(self, mu), no_indices(), None
+        if (passed := int(np.count_nonzero(now.gap < self._levels))) > self._checked:
+            overloaded = self._grid.add_violated(point, self._network.unmonitored)
+        next_mu = max(mu, now.recentring_mu) if len(overloaded) else min(mu, now.next_mu)
+        with suppress(Singular):
+            step = None if len(overloaded) else OpenPtdfSystem._solve(self, next_mu)
+        decision = m.Decision(next_mu, now.cut, passed, overloaded, step)
+        self._decisions.append((point.price, mu, decision))
+        return decision
 
 
 class _Simulation(Method):
@@ -85,13 +87,8 @@ class _Simulation(Method):
         return self._decisions
 
     def search(self, session: Session) -> Iterator[Iterate]:
-        reduced = ReducedNetwork(session.network)
-        clerks = _Clerks(session, len(reduced.balances), self._decisions)
-        path = follow_reduced_path(session, reduced, clerks, FIRST_MU, SECRET_PATIENCE)
-        try:
-            yield from (step[0] for step in path)
-        except TooManyLines:
-            raise Stalled("too many lines would have to be monitored") from None
+        centre = m.Centre(session.starting_point().price, FIRST_MU)
+        return follow_path(session, _Clerks(session, self._decisions), centre)
 
 
 def _features(decisions: Decisions) -> tuple[Features, Features]:
@@ -105,19 +102,19 @@ def _features(decisions: Decisions) -> tuple[Features, Features]:
     phases: list[Decisions] = [[]]
     for decision in decisions:
         phases[-1].append(decision)
-        if len(decision[1].overloaded):
+        if len(decision[2].overloaded):
             phases.append([])
     for number, phase in enumerate(filter(None, phases)):
-        mu = np.array([[question.mu, answer.mu] for question, answer in phase])
-        flags = np.array([[answer.cut, answer.passed] for _, answer in phase], float)
+        mu = np.array([[last_mu, told.mu] for _, last_mu, told in phase])
+        flags = np.array([[told.cut, told.passed] for _, _, told in phase], float)
         signals = np.column_stack([np.log(mu[:, 1] + _TINY), mu[:, 1] / mu[:, 0], flags])
-        price = np.array([question.point.price for question, _ in phase])
+        price = np.array([price for price, _, _ in phase])
         step, left = np.diff(price, axis=0, prepend=price[:1]), price - price[-1]
         sizes = np.log(np.abs([step, left]) + _TINY)
         views = np.stack([price, step, left / mu[:, :1], *sizes], axis=1)
         # Lengths, and sums over the phase, need no alignment.
         common[AT_THE_END, f"{number}"] = np.append(len(phase), signals.sum(axis=0))
-        for line in phase[-1][1].overloaded:
+        for line in phase[-1][2].overloaded:
             common[AT_THE_END, f"{number} line {line}"] = np.ones(1)
         for k in range(len(phase)):
             for place in (k, k - len(phase)):

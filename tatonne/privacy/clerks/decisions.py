@@ -1,6 +1,6 @@
 """What the clerks calculate together: the next step, and the final check.
 
-Each mirrors what the coordinator does in the clear in `ptdf/open_sums.py` and `verdict.py`.
+Each mirrors what the coordinator does in the clear in `interior/ptdf.py` and `verdict.py`.
 """
 
 import numpy as np
@@ -59,8 +59,7 @@ async def decide(clerks: Arithmetic, ledger: Ledger, asked: m.Decide) -> m.Decis
                 await _barrier(clerks, share, asked.mu, raises=True), cut, passed, lines, None
             )
 
-    centring, _ = stepping.AFTER_A_CUT_STEP if cut else stepping.AFTER_A_FULL_STEP
-    aim = _weighted(centring, gap) + _weighted(stepping.RESIDUAL_WEIGHT, residual)
+    aim = _weighted(stepping.centring(cut), gap) + _weighted(stepping.RESIDUAL_WEIGHT, residual)
     mu = await _barrier(clerks, await _per_term(clerks, aim, terms), asked.mu, raises=False)
     side = fixed(asked.side + mu * asked.side_by_mu, _ROW_POINT + _WEIGHT_POINT)
     side -= ledger.times(rows, _weighted(1.0, sums["supply"]) + _weighted(mu, sums["by_mu"]))

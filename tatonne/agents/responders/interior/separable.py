@@ -6,10 +6,8 @@ from tatonne.agents.solvers.separable import SeparableSolver
 from tatonne.numerics.arrays import Floats
 from tatonne.numerics.barrier import Barrier
 from tatonne.protocol import messages as m
+from tatonne.protocol import stepping
 from tatonne.protocol.sensitivity import Diagonal
-
-# A variable's primal regularisation is divided by its range, clipped to these base quantities.
-_RANGES = (1.0, 1e6)
 
 
 class SeparableSearch:
@@ -24,8 +22,8 @@ class SeparableSearch:
         self._tells_present = start.present
         self._with_costs = not start.ignore_costs
         self._curvature = solver.curvature if self._with_costs else np.zeros(len(solver.x))
-        self._primal_regularisation = start.primal_regularisation / np.clip(
-            solver.upper - solver.lower, *_RANGES
+        self._primal_regularisation = stepping.least_curvature(
+            start.primal_regularisation, solver.upper - solver.lower
         )
         self._linearise()
         # The margin, price − marginal cost, is updated by increments: recomputed, it would be lost

@@ -31,9 +31,9 @@ _RANGES, _LEAST_REGULARISATION = (1.0, 1e4), 1e-8
 # there is no interior, and without δ no central path. The lasting part of δ · dual is this share
 # of the feeder's size. With less, LDLᵀ loses digits and the slower LU takes over.
 _LASTING = 4e-11
-# The rest of δ is slope · μ^power, like the coordinator's for prices. It keeps duals near 1e5. A
-# search that starts above the usual barrier parameter gets a lower slope, for the same first miss.
-_FADING_SLOPE, _FADING_POWER, _USUAL_MU = 1e-10, 0.8, 1e4
+# The rest of δ is the coordinator's fading slope. A search that starts above this usual barrier
+# parameter gets a share of that slope, for the same first miss.
+_USUAL_MU = 1e4
 
 # In the Hessian, each cone's dual is raised by this many μ per size of its feeder. That keeps a
 # flow without limits from moving further in one step than its linearisation holds.
@@ -93,7 +93,7 @@ class FeederIteration:
         # their terms' rounding error near the end.
         self._margin -= self._curvature @ self.barrier.x
         self._primal_residual = problem.target - problem.equality @ self.barrier.x
-        self._slope = _FADING_SLOPE * min(_USUAL_MU / self._mu, 1.0) ** (1 + _FADING_POWER)
+        self._share = min(_USUAL_MU / self._mu, 1.0) ** (1 + stepping.FADING_POWER)
         self._delta = np.zeros(len(self._row_sizes))
         self._share_right_sides()
 
@@ -122,7 +122,7 @@ class FeederIteration:
         duals = np.append(self.dual, self.cone_dual)
         residuals = np.append(self._primal_residual, -currents.slack(values))
         self._missed = residuals - self._delta * duals
-        fading = self._slope * self._mu**_FADING_POWER * np.minimum(self._row_sizes, 1.0)
+        fading = self._share * stepping.fading_slope(self._mu) * np.minimum(self._row_sizes, 1.0)
         self._delta = self._lasting / price_sizes(duals) + fading
         margin = self._margin + currents.earned(values, self.cone_dual)
         damping = _DAMPING * self._mu / np.maximum(self._row_sizes[len(self.dual) :], 1.0)
@@ -186,11 +186,9 @@ class FeederIteration:
                     return True
                 if not np.isfinite(distance + self.free.sum()):
                     break
-                centring, margin = (
-                    stepping.AFTER_A_CUT_STEP if barrier.cut else stepping.AFTER_A_FULL_STEP
-                )
-                aim = centring * barrier.gap + stepping.RESIDUAL_WEIGHT * self.residual
-                self.step(min(self._mu, aim / max(barrier.terms, 1)), 1.0, margin)
+                weighted = stepping.RESIDUAL_WEIGHT * self.residual
+                aim = stepping.next_mu(barrier.gap, weighted, max(barrier.terms, 1), barrier.cut)
+                self.step(min(self._mu, aim), 1.0, stepping.boundary_margin(barrier.cut))
         return False
 
     def recentre(self, mu: float) -> None:

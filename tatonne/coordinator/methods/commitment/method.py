@@ -7,11 +7,11 @@ from typing import Annotated, ClassVar
 from pydantic import BaseModel, Field
 
 from tatonne.coordinator.exchange import Infeasible
+from tatonne.coordinator.interior.angles import search_in_angles
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.commitment.branching import ScheduleSearch
 from tatonne.coordinator.methods.commitment.generation import ColumnGeneration
-from tatonne.coordinator.methods.commitment.settlement import Committed, Pricing, settle
-from tatonne.coordinator.methods.interior.path import follow_path
+from tatonne.coordinator.methods.commitment.settlement import Pricing, settle
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.coordinator.sizes import turnover
 from tatonne.market.network import Point
@@ -62,24 +62,26 @@ class UnitCommitment(Method, CommitmentOptions):
 
         values = generation.pool.by_participant(search.values)
         session.ask_each({k: m.Commit(values[k]) for k in everyone}, m.Ready)
-        for iterate in follow_path(session, dense=True):
+        for iterate in search_in_angles(session, dense=True):
             points = {"convex-hull": hull.bound.point, "fixed": iterate.point, "relaxed": relaxed}
             facts = (self.pricing, hull.bound.value, pricing_rounds, generation.radius)
-            yield Committed(
+            yield Iterate(
                 iterate.point,
                 iterate.error,
                 undetermined=iterate.undetermined[: None if self.pricing == "fixed" else 0],
                 stage="dispatch",
-                settle=partial(settle, session, points, *facts),
+                conclude=partial(settle, session, points, *facts),
             )
 
 
 def _relaxation(session: Session) -> Generator[Iterate, None, tuple[Point, Floats]]:
     """Clear the market with fractions of units. Gives its prices, and each good's volume."""
-    for iterate in follow_path(session, dense=True):
-        offers, tolerance = iterate.offers, session.tolerance
+    for iterate in search_in_angles(session, dense=True):
+        now, tolerance = iterate.measurement, session.tolerance
+        assert now.quantities
+        offers = now.quantities.offers
         volume = offers.volume(offer.supply for offer in offers.each)
-        gap = iterate.distance / turnover(iterate.point.price, volume, session.price_ceiling)
+        gap = now.distance / turnover(iterate.point.price, volume, session.price_ceiling)
         is_solved = iterate.error <= tolerance or gap <= _RELAXED_GAP * tolerance
         yield Iterate(
             iterate.point, gap, iterate.stuck and not is_solved, False, stage="relaxation"

@@ -1,11 +1,11 @@
 """What each rule of pricing would cost the participants, given the schedule."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from tatonne.coordinator.methods.commitment.master import network_profit
-from tatonne.coordinator.session import Iterate, Session
+from tatonne.coordinator.session import Session
 from tatonne.market.network import Point
 from tatonne.numerics.arrays import dot
 from tatonne.protocol import messages as m
@@ -35,13 +35,6 @@ class CommitmentResult:
     rules: Mapping[str, RuleSettlement]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Committed(Iterate):
-    """An iterate of the dispatch. After the final check, `settle` holds the last rounds."""
-
-    settle: Callable[[], CommitmentResult]
-
-
 def settle(
     session: Session,
     points: Mapping[str, Point],
@@ -49,8 +42,9 @@ def settle(
     bound: float,
     pricing_rounds: int,
     radius: float,
-) -> CommitmentResult:
-    """A round for each rule. The chosen one comes last, so that its prices stand."""
+) -> tuple[Point, CommitmentResult]:
+    """A round for each rule. The chosen one comes last, so that its prices stand. Also gives that
+    rule's point."""
     network, base, flows = session.network, session.exchange.base, points["fixed"].variables
     carried, rules = network.withdrawal @ flows + network.base_withdrawal, {}
     overloads = dot(network.cost, flows)
@@ -64,4 +58,5 @@ def settle(
         )
     net_cost = base.money * overloads + sum(each.net_cost for each in uplifts)
     ordered = {rule: rules[rule] for rule in points}
-    return CommitmentResult(pricing, base.money * bound, net_cost, pricing_rounds, ordered)
+    result = CommitmentResult(pricing, base.money * bound, net_cost, pricing_rounds, ordered)
+    return rules[pricing].point, result

@@ -63,7 +63,8 @@ class Decomposition:
 
         network = session.network.widened(all_rows)
         self.point = network.at_rest()
-        self._grid = GridInMaster(network) if options.form == "modified" else GridOutside(network)
+        grid = session.grid.over(network)
+        self._grid = GridInMaster(grid) if options.form == "modified" else GridOutside(network)
         if isinstance(self._grid, GridOutside):
             self.pools.append(self._grid.pool)
             self._proposals.append(self._grid.propose(self.point.price, self._radius))
@@ -140,7 +141,7 @@ class Decomposition:
             except Unsolved as error:
                 raise Stalled(f"the master problem {error}") from None
             self._place(found)
-            if not self._grid.watch_overloads(self.point):
+            if not self._grid.add_violated(self.point):
                 return found
 
     def _place(self, found: MasterSolution) -> None:

@@ -1,24 +1,25 @@
 """The grid's two places: inside the master problem, or outside as one more source of proposals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_array, eye_array
 
 from tatonne.coordinator.complementarity import FlowBounds
+from tatonne.coordinator.grid_model import GridModel
 from tatonne.coordinator.methods.dantzig_wolfe.columns import ColumnPool
+from tatonne.coordinator.reduction import MonitoredNetwork, NoPtdfs
 from tatonne.coordinator.session import Stalled
+from tatonne.errors import Unfit
 from tatonne.market.network import Network, Point
-from tatonne.numerics.arrays import Floats, Ints, SparseMatrix, grouped, largest
-from tatonne.numerics.sparse import linked, selection
+from tatonne.numerics.arrays import Floats, SparseMatrix
+from tatonne.numerics.sparse import linked
 from tatonne.protocol import messages as m
 from tatonne.protocol.matrix import Matrix
 
-_MOST_NEW_LINES = 50  # that the master begins to monitor at once, from the worst
-_OVERLOAD = 1e-10  # of the largest flow: a smaller overload is rounding
+_OVERLOAD = 1e-10  # of a line's range: a smaller overload is rounding
 
 
 @dataclass(frozen=True)
@@ -36,96 +37,33 @@ class Constraints:
 
 
 class GridInMaster:
-    """The modified form, by PTDFs, for only those lines that have been overloaded.
+    """The modified form, by PTDFs, with rows for only those lines that have been overloaded."""
 
-    Angles are eliminated with their nodes' balances. The rows left are the other balances, the
-    equalities, and the monitored lines. The variables left are the directly set flows, the angles
-    that an equality names, and the monitored lines' flows.
-    """
+    def __init__(self, grid: GridModel) -> None:
+        try:
+            self._grid, self._network = grid, MonitoredNetwork(grid.network)
+        except NoPtdfs:
+            raise Unfit("the grid's reactances cancel; use the form standard") from None
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._angles = angles = (network.anchor >= 0) & (abs(network.equality).sum(axis=0) == 0)
-        self._anchors = network.anchor[angles]
-        self._balances = np.setdiff1d(np.arange(network.good_count), self._anchors)
-        self._susceptance = network.withdrawal[self._anchors][:, angles].tocsc()
-        self._factors: Any = splu(self._susceptance)
-        self._limited = np.isfinite(network.lower) | np.isfinite(network.upper)
-        self._lines = np.zeros(0, np.intp)
-        picked = selection(self._balances, network.good_count)
-        self._spread = vstack([
-            picked + self._through_angles(picked @ network.withdrawal),
-            csr_array((len(network.equality_target), network.good_count)),
-        ])  # fmt: skip
-        self._watch(np.flatnonzero(self._limited & (abs(network.flow[:, angles]).sum(axis=1) == 0)))
+    @property
+    def constraints(self) -> Constraints:
+        """The balances and the monitored lines."""
+        network, rows = self._network, self._network.rows
+        return Constraints(
+            rows.factors, network.delivery, rows.target, network.lower, network.upper
+        )
 
     def point(self, supply: Floats, variables: Floats, y: Floats) -> Point:
         """The coordinator's point that belongs to a solution of the master problem."""
-        network, angles = self._network, self._angles
-        whole, shadow_price = np.zeros(len(angles)), np.zeros(len(network.base_flow))
-        whole[~angles] = variables[: np.count_nonzero(~angles)]
-        unmet = supply - network.base_withdrawal - network.withdrawal @ whole
-        whole[angles] = self._factors.solve(unmet[self._anchors])
-        _, equality_dual, shadow_price[self._lines] = np.split(
-            y, np.cumsum([len(self._balances), len(network.equality_target)])
-        )
-        return Point(np.asarray(self.constraints.spread.T @ y), whole, equality_dual, shadow_price)
+        point = self._network.prices(y, np.asarray(self._network.earning @ y))
+        return replace(point, variables=self._network.variables(supply, variables))
 
-    def watch_overloads(self, point: Point) -> bool:
-        """Add rows for the worst overloads of lines that have none. Say whether there were any."""
-        network, flows = self._network, self._network.flows(point)
-        overload = np.maximum(flows - network.upper, network.lower - flows)
-        overload[self._lines] = 0.0
-        worst = np.argsort(-overload, kind="stable")[:_MOST_NEW_LINES]
-        if len(worst := worst[overload[worst] > _OVERLOAD * largest(flows)]):
-            self._watch(worst)
-        return bool(len(worst))
-
-    def _watch(self, lines: Ints) -> None:
-        network = self._network
-        self._spread = spread = vstack(
-            [self._spread, self._through_angles(network.flow[lines])], "csr"
-        )
-        self._lines = lines = np.append(self._lines, lines)
-        nothing = csr_array((len(self._balances), len(network.anchor)))
-        taken = spread @ network.withdrawal + vstack(
-            [nothing, network.equality, network.flow[lines]]
-        )
-        flows = eye_array(spread.shape[0], len(lines), k=len(lines) - spread.shape[0])
-        offset = [np.zeros(len(self._balances)), -network.equality_target, network.base_flow[lines]]
-        free = np.full(np.count_nonzero(~self._angles), np.inf)
-        self.constraints = Constraints(
-            spread,
-            hstack([-taken.tocsc()[:, ~self._angles], flows], format="csr"),
-            spread @ network.base_withdrawal + np.concatenate(offset),
-            np.append(-free, network.lower[lines]),
-            np.append(free, network.upper[lines]),
-        )
-
-    def _through_angles(self, rows: SparseMatrix) -> "csc_array[np.float64]":
-        """Minus the effect of supply on these sums of variables, by way of the angles."""
-        on_angles = rows.tocsc()[:, self._angles].tocsr()
-        on_angles.eliminate_zeros()
-        used = np.flatnonzero(np.diff(on_angles.indptr))
-        factors = self._solved_by_islands(on_angles[used])
-        to_goods = selection(self._anchors, self._network.good_count)
-        return -selection(used, rows.shape[0]).T @ factors @ to_goods
-
-    def _solved_by_islands(self, rows: SparseMatrix) -> SparseMatrix:
-        """rows · susceptance⁻¹. Rows of different islands, periods or states share a right side, so
-        that the work grows with the number of these, and not with its square."""
-        count, angles = rows.shape
-        if not count:
-            return rows
-        island = linked(abs(self._susceptance) + eye_array(angles), rows)
-        of_row, side = island[rows.indices[rows.indptr[:-1]]], np.zeros(count, np.intp)
-        for members in grouped(of_row):
-            side[members] = np.arange(len(members))
-        solved = self._factors.solve((rows.T @ selection(side, side.max() + 1)).toarray(), "T")
-        row, angle = (selection(of_row, angles) @ selection(island, angles).T).nonzero()
-        factors = csr_array((solved[angle, side[row]], (row, angle)), rows.shape)
-        factors.eliminate_zeros()
-        return factors
+    def add_violated(self, point: Point) -> bool:
+        """Monitor the worst overloaded lines. Say whether there were any."""
+        lines = self._grid.add_violated(point, self._network.unmonitored, allowance=_OVERLOAD)
+        if len(lines):
+            self._network.monitor(lines, self._grid.network)
+        return len(lines) > 0
 
 
 class GridOutside:
@@ -173,6 +111,6 @@ class GridOutside:
             y, self.pool.combined().choice, self._duals.equality_dual, self._duals.shadow_price
         )
 
-    def watch_overloads(self, point: Point) -> bool:
+    def add_violated(self, point: Point) -> bool:
         """A convex combination of the ISO's proposals overloads nothing."""
         return False

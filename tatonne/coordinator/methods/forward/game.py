@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from tatonne.coordinator.forward.pieces import (
+from tatonne.coordinator.methods.forward.pieces import (
     Piece,
     Pieces,
     RequestSequence,

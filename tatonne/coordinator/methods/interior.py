@@ -1,21 +1,23 @@
 """Newton's method on smoothed responses: a primal-dual interior-point method, a round per step."""
 
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import ClassVar, Literal
 
+from tatonne.coordinator.diagnosis import rule_out_sealed_shortfall
+from tatonne.coordinator.grid_model import TooManyLimits
+from tatonne.coordinator.interior import ptdf, sealed
+from tatonne.coordinator.interior.angles import search_in_angles
+from tatonne.coordinator.interior.path import FIRST_MU, follow_path
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.commitment.method import UnitCommitment
-from tatonne.coordinator.methods.interior.path import FIRST_MU, follow_path
-from tatonne.coordinator.methods.interior.ptdf import sealed_sums
-from tatonne.coordinator.methods.interior.ptdf.open_sums import OpenSums
-from tatonne.coordinator.methods.interior.ptdf.path import TooManyLines, follow_reduced_path
-from tatonne.coordinator.methods.interior.ptdf.sealed import sealed_search
-from tatonne.coordinator.reduction import ReducedNetwork
-from tatonne.coordinator.session import Iterate, Session
+from tatonne.coordinator.reduction import NoPtdfs
+from tatonne.coordinator.session import Iterate, Session, Stalled
 from tatonne.errors import Unfit
 from tatonne.market.support import CONVEX, Condition, Feature, Support
+from tatonne.protocol import messages as m
 
+_SECOND_SEALED_MU = 1e7  # the first barrier parameter of the sealed search that follows a stall
 _FEATURES = CONVEX | {Feature.FORWARD_GAME}
 FORMULATIONS = {
     "angles": Support(
@@ -36,7 +38,7 @@ class Interior(Method):
     max_rounds: ClassVar[int] = 500
     support = Support(name, _FEATURES, {Condition.MASKED, Condition.SEALED})
     rebases = "first"
-    adds_limits = True
+    adds_limits = takes_start = True
 
     formulation: Literal["angles", "ptdf"] | None = None
     """By default `angles`, and in a sealed run `ptdf`."""
@@ -49,28 +51,24 @@ class Interior(Method):
     def parts(self, conditions: Collection[Condition]) -> list[Support]:
         if Condition.SEALED not in conditions:
             return [self.support, FORMULATIONS[self.formulation or "angles"]]
-        with_clerks = replace(self.support, limits=sealed_sums.objection)
+        with_clerks = replace(self.support, limits=sealed.objection)
         return [with_clerks, FORMULATIONS[self.formulation or "ptdf"]]
 
     def search(self, session: Session) -> Iterator[Iterate]:
+        centre = m.Centre(session.starting_point().price, FIRST_MU)
         if Condition.SEALED in session.exchange.conditions:
-            yield from sealed_search(session)
+            system, zeros = sealed.SealedSystem(session), session.network.at_rest().price
+            yield from follow_path(session, system, centre)
+            rule_out_sealed_shortfall(session, system)
+            yield from follow_path(session, system, m.Centre(zeros, _SECOND_SEALED_MU))
+            raise Stalled("the gap stopped falling")
         if self.formulation == "ptdf":
-            reason = yield from _by_distribution_factors(session)
+            try:
+                yield from follow_path(session, ptdf.OpenPtdfSystem(session), centre)
+                reason = "the gap stopped falling"
+            except NoPtdfs:
+                reason = "the grid's reactances cancel, so that it has no PTDFs"
+            except TooManyLimits as error:
+                reason = f"too many limits bind ({ptdf.MOST_LINES + error.args[0]})"
             session.notes.append(f"the formulation angles took over from ptdf, since {reason}")
-        yield from follow_path(session)
-
-
-def _by_distribution_factors(session: Session) -> Generator[Iterate, None, str]:
-    """Ends where the angle formulation must take over, and gives the reason."""
-    try:
-        reduced = ReducedNetwork(session.network)
-    except ValueError:
-        return "the grid's reactances cancel, so that it has no PTDFs"
-    sums = OpenSums(session, len(reduced.balances))
-    try:
-        for iterate, _, _ in follow_reduced_path(session, reduced, sums, FIRST_MU):
-            yield iterate
-    except TooManyLines as error:
-        return f"too many limits bind ({error})"
-    return "the gap stopped falling"
+        yield from search_in_angles(session, session.start)

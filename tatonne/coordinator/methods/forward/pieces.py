@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tatonne.coordinator.linearised import LinearisedMarket, Singular
+from tatonne.coordinator.factorisations import Singular
+from tatonne.coordinator.linearised import LinearisedMarket
 from tatonne.coordinator.session import Session, Stalled
 from tatonne.coordinator.totals import Replies
 from tatonne.errors import ProtocolError

@@ -5,12 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from tatonne.coordinator.linearised.layout import BINDING, KktLayout, Singular, Solve
-from tatonne.coordinator.linearised.ldl import Ldl
-from tatonne.coordinator.linearised.pivoted_lu import pivoted_lu
+from tatonne.coordinator.factorisations import BINDING, KktLayout, Ldl, Singular, Solve, pivoted_lu
 from tatonne.coordinator.totals import TotalSensitivity
 from tatonne.market.network import Network, Point
-from tatonne.numerics.arrays import Floats, largest
+from tatonne.numerics.arrays import Floats, SparseMatrix, largest
 
 _SETTLED = 1e-3  # a last refinement this small leaves an error of about its square
 _MOST_MISSES = 3  # unsettled solves in a row, after which LDLᵀ is no longer tried
@@ -32,9 +30,11 @@ class LinearisedMarket:
                              Δshadow price = hessian · flow · Δu + offset
     """
 
-    def __init__(self, network: Network, exact: bool = False) -> None:
+    def __init__(
+        self, network: Network, exact: bool = False, curvature: "SparseMatrix | None" = None
+    ) -> None:
         """With `exact`, LDLᵀ is never tried: it is accurate to six digits only."""
-        self._layout = KktLayout(network)
+        self.network, self._layout = network, KktLayout(network, curvature)
         self._ldl = Ldl(self._layout)
         self._misses = _MOST_MISSES if exact else 0
 

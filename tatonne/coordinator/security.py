@@ -1,22 +1,68 @@
-"""The limits that get a row of the network only once they are violated."""
+"""Security limits: those after outages, by LODFs, and soft ones that may be exceeded at a price."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from tatonne import memory
-from tatonne.coordinator.security.outages import outage_factors, rating_left
+from tatonne.coordinator.reduction import ReducedNetwork
 from tatonne.errors import Unfit
+from tatonne.market.grid import Grid
 from tatonne.market.market import Market
 from tatonne.market.network import Network
-from tatonne.numerics.arrays import Floats, Ints
+from tatonne.numerics.arrays import Floats, Ints, largest
+from tatonne.numerics.sparse import selection
 from tatonne.protocol.per_unit import Base
 from tatonne.protocol.stepping import OVERLOAD
 
 _MOST_AT_ONCE = 200_000  # rows, for a method that needs them all from the start
 _COPIES = 4  # arrays of the LODFs' size that a check holds in memory at once
+# Of the largest reactance. It replaces zero: a ring of such lines would make the system singular.
+_LEAST_REACTANCE = 1e-9
+_NEGLIGIBLE = 1e-10  # a smaller factor is rounding error
+_AT_ONCE = 256  # outages in one solve, to save memory
+
+
+def outage_factors(grid: Grid, nodes: int, outages: Ints, circuits: Ints) -> Floats:
+    """Line outage distribution factors (LODFs): for each outage (row), the share of the lost flow
+    that each line (column) takes on.
+
+    A phase shift in the lost line drives a loop flow. The one that cancels the line's own flow has
+    the effect of the outage. Unlike the usual formula, this holds at zero reactance too.
+
+    A line of n `circuits` loses one. Its reactance x then rises by x / (n − 1), and the shift is
+    the drop across that.
+    """
+    factors, is_dc = np.zeros((len(outages), len(grid.names))), np.isnan(grid.reactance)
+    if not len(outages):
+        return factors
+    ac, lines = np.flatnonzero(~is_dc), grid.without(np.flatnonzero(is_dc))
+    x, ones = lines.reactance, np.ones(len(ac))
+    x = np.where(x == 0, _LEAST_REACTANCE * (largest(x) or 1.0), x)
+    # With a shift of 1 in every line, the network's constants are what each line's own shift adds.
+    lines = replace(lines, reactance=x, shift=ones, lower=-np.inf * ones, upper=np.inf * ones)
+    network = lines.network(nodes)
+    reduced, target = ReducedNetwork(network), network.equality_target
+    injections = (selection(lines.end, nodes) - selection(lines.start, nodes)).T * network.base_flow
+    laws = selection(np.flatnonzero(network.base_flow == 0), len(ac)) * target[:, None]
+    shifts = vstack([injections, laws], "csc")
+    for first in range(0, len(outages), _AT_ONCE):
+        some = slice(first, first + _AT_ONCE)
+        lost = np.searchsorted(ac, outages[some])
+        loops = np.asarray(network.flow @ reduced.solve(shifts[:, lost].toarray())).T
+        own = (np.arange(len(lost)), lost)
+        loops[own] += network.base_flow[lost]
+        shares = loops / ((circuits[outages[some]] - 1) / x[lost] - loops[own])[:, None]
+        factors[some, ac] = np.where(np.abs(shares) > _NEGLIGIBLE, shares, 0.0)
+    return factors
+
+
+def rating_left(circuits: Ints) -> Floats:
+    """The factor on a line's own limits once it has lost one of its `circuits`. It is 1 for a
+    single circuit, whose limits then play no part."""
+    return 1 - (circuits > 1) / np.maximum(circuits, 1)
 
 
 @dataclass(frozen=True)

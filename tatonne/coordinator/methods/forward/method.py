@@ -7,15 +7,15 @@ from typing import Annotated, ClassVar, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from tatonne.coordinator.forward.game import Game, GameVerdict, Rules, Trajectory
-from tatonne.coordinator.forward.pieces import (
+from tatonne.coordinator.methods.base import Method
+from tatonne.coordinator.methods.forward.game import Game, GameVerdict, Rules, Trajectory
+from tatonne.coordinator.methods.forward.pieces import (
     Pieces,
     RequestSequence,
     Spot,
     hold_round,
     in_shared_rounds,
 )
-from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.session import Iterate, Session, Stalled, Unsettled
 from tatonne.coordinator.sizes import turnover
 from tatonne.market.market import Market
@@ -42,8 +42,8 @@ class GameOptions(BaseModel):
     stop_when_stationary: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
-class Played(Iterate):
+@dataclass(frozen=True)
+class GameResult:
     """The end of the game: each start's trajectory, in the market's own units, and the number of
     the one that the market took."""
 
@@ -105,7 +105,7 @@ class TwoSettlements(Method):
         trajectories = tuple(
             trajectory.from_per_unit(session.exchange.base) for trajectory in trajectories
         )
-        yield Played(spot.point, error, ready=found, trajectories=trajectories, taken=taken)
+        yield Iterate(spot.point, error, ready=found, findings=GameResult(trajectories, taken))
         raise Unsettled(_reason(market, trajectories[taken]))
 
     def _clear_spot(self, session: Session) -> Generator[Iterate, None, tuple[Point, Floats]]:

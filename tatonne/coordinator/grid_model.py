@@ -1,0 +1,95 @@
+"""The grid as a method sees it: its equations, and the limits that are added once violated."""
+
+from copy import copy
+from math import inf
+
+import numpy as np
+
+from tatonne.coordinator.security import LazyLimits
+from tatonne.market.market import Market
+from tatonne.market.network import Network, Point
+from tatonne.numerics.arrays import Ints, SparseMatrix, no_indices
+from tatonne.numerics.bounds import ranges, violation
+from tatonne.protocol.per_unit import Base
+from tatonne.protocol.stepping import OVERLOAD
+
+FIRST_LIMITS, MORE_LIMITS = 2, 4
+"""A line gets rows for its two worst outages at first, and each later time four times as many."""
+_MOST_NEW_LINES = 60  # at one check: relieving the worst overloads ends many of the others
+# The relative duality gaps below which flows are checked: as they are, and after each outage.
+_LINES_GAP, _OUTAGES_GAP = 1.0, 0.1
+
+
+class TooManyLimits(Exception):
+    """More limits are violated than the method has room for. The argument is the excess."""
+
+
+class GridModel:
+    """The DC model, in base units. One that is not linear overrides `linearised` and `hessian`.
+
+    `network` grows: a limit after an outage, or a soft one, gets its row when it is added.
+    """
+
+    def __init__(self, market: Market) -> None:
+        self.network, self._base, self._outages_per_line = market.network(), Base(), FIRST_LIMITS
+        self._lazy = LazyLimits(market, self.network) if market.security else None
+
+    def linearised(self, point: Point) -> Network:
+        """The network that has this grid's residuals and Jacobians at the point."""
+        return self.network
+
+    def hessian(self, point: Point) -> "SparseMatrix | None":
+        """The Hessian of the Lagrangian in the network's variables, unless it is zero."""
+        return None
+
+    def add_violated(
+        self,
+        point: Point,
+        unmonitored: Ints | None = None,
+        gap: float = 0.0,
+        room: float = inf,
+        allowance: float = OVERLOAD,
+    ) -> Ints:
+        """The rows that the method must enforce from now on, since the point violates them: the
+        worst of those that it has left `unmonitored`, and then new rows of `network`.
+
+        `gap` is the point's relative duality gap, and `allowance` the share of a line's range by
+        which it may be out. Raises `TooManyLimits` if there is no `room` for all violated ones.
+        """
+        network, rows = self.linearised(point), no_indices()
+        if unmonitored is not None and gap < _LINES_GAP:
+            bounded = (network.flows(point), network.lower, network.upper)
+            rows = unmonitored[violation(*bounded)[unmonitored] > 0]
+            if len(rows):
+                overload = violation(*bounded)[rows] / ranges(*bounded)[rows]
+                rows = rows[np.argsort(-overload, kind="stable")[: (overload > allowance).sum()]]
+        if self._lazy and gap < _OUTAGES_GAP:
+            flows = network.flows(point)
+            if new := self._lazy.violated(network, flows, self._base, self._outages_per_line):
+                self.network = self._lazy.added(self.network, new, self._base)
+                self._outages_per_line *= MORE_LIMITS
+        added = np.arange(len(network.lower), len(self.network.lower))
+        if (count := len(rows) + np.count_nonzero(self.network.element[added] >= 0)) > room:
+            raise TooManyLimits(count - room)
+        return np.append(np.sort(rows[:_MOST_NEW_LINES]), added)
+
+    def add_all(self) -> None:
+        """Add every limit that could bind, for a method that cannot take more as it goes."""
+        if lazy := self._lazy:
+            limits = lazy.everything(self.network, self._base)
+            self.network, self._lazy = lazy.added(self.network, limits, self._base), None
+
+    def lacks_limits(self, point: Point) -> bool:
+        """Whether the point violates a limit that has no row yet."""
+        return len(copy(self).add_violated(point)) > 0
+
+    def rebase(self, base: Base) -> None:
+        """Change from the market's own units to these."""
+        self.network, self._base = self.network.in_units(base), base
+
+    def over(self, network: Network, adds_limits: bool = False) -> "GridModel":
+        """A model of this other network. If that extends this one's, it may still add limits."""
+        other = copy(self)
+        other.network, other._lazy = network, self._lazy if adds_limits else None
+        other._outages_per_line = FIRST_LIMITS
+        return other

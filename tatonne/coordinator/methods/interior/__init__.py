@@ -1,1 +1,0 @@
-"""A primal-dual interior-point method in which each participant keeps its own variables."""

@@ -1,1 +1,0 @@
-"""The interior-point method in the PTDF formulation, in the open or sealed."""

@@ -1,1 +1,0 @@
-"""Rules of security: interfaces, N-1 limits, and soft limits that may be exceeded at a price."""
