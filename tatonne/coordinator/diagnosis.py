@@ -9,15 +9,14 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
-from tatonne.coordinator.complementarity import FlowBounds
 from tatonne.coordinator.exchange import Infeasible
+from tatonne.coordinator.grid_model import FlowBounds
 from tatonne.coordinator.interior.angles import search_in_angles
-from tatonne.coordinator.interior.path import FIRST_MU, follow_path
+from tatonne.coordinator.interior.path import cold_centre, follow_path
 from tatonne.coordinator.interior.sealed import SealedSystem
 from tatonne.coordinator.security import describe
 from tatonne.coordinator.session import Session, Stalled
-from tatonne.coordinator.sizes import SLACK
-from tatonne.coordinator.verdict import Infeasibility, Shortfall, Unbounded
+from tatonne.coordinator.verdict import SLACK, Infeasibility, Shortfall, Unbounded
 from tatonne.errors import Unfit
 from tatonne.market.goods import Product
 from tatonne.market.listing import Trait
@@ -86,7 +85,7 @@ def _rule_out_shortfall(session: Session) -> None:
     owed, most_owed = must_buy + must_sell, max(largest(most[:2]), 1.0)
     negligible = SLACK * np.where(owed > 0, np.maximum(owed, _SMALLEST * most_owed), most_owed)
     relief = np.zeros(most.shape)
-    for step in search_in_angles(relaxed, ignore_costs=True):
+    for step in search_in_angles(relaxed, replace(cold_centre(session), ignore_costs=True)):
         relief[most > 0] = step.point.variables[len(network.anchor) :]
         accuracy, distance = _STUCK_ACCURACY if step.stuck else _ACCURACY, step.measurement.distance
         if distance <= max(accuracy * relief.sum(), negligible.min()):
@@ -103,13 +102,13 @@ def rule_out_sealed_shortfall(session: Session, system: SealedSystem) -> None:
     relief is a variable of the grid's, so it follows from the prices."""
     network = session.network
     if network.cost.any():
-        return None  # with priced overloads the clerks' rows would not suit this test
+        return  # with priced overloads the clerks' rows would not suit this test
     most, relief = np.zeros((2, 4, network.good_count))
     for listing in session.market.listings:
         first = 0 if Trait.FIXED in listing.traits else 2
         most[first : first + 2, listing.goods] = np.inf
     relaxed = replace(session, grid=session.grid.over(_with_relief(network, most)))
-    for step in follow_path(relaxed, system, m.Centre(network.at_rest().price, FIRST_MU, True)):
+    for step in follow_path(relaxed, system, replace(cold_centre(session), ignore_costs=True)):
         relief[most > 0], mu = (
             step.point.variables[len(network.anchor) :],
             step.measurement.distance,
@@ -150,7 +149,8 @@ def _rule_out_unbounded_trade(session: Session) -> None:
     direction gains. Raises `Unbounded`, naming the goods of that direction.
     """
     cone = replace(session, grid=session.grid.over(session.network.recession_cone()))
-    for number, step in enumerate(search_in_angles(cone, recession=True)):
+    centre = replace(cold_centre(session), recession=True)
+    for number, step in enumerate(search_in_angles(cone, centre)):
         assert step.measurement.quantities
         offers, error = step.measurement.quantities.offers, _PROOF * step.measurement.distance**0.5
         volume = offers.volume(offer.supply for offer in offers.each)

@@ -30,10 +30,12 @@ BINDING = 1e4  # eliminating a line with a larger Hessian than this loses digits
 
 # Of LDLᵀ:
 _LARGEST_HESSIAN = 1e7  # a line's Hessian is capped at this, since eliminating it loses digits
-_VARIABLE_SHIFT = 1e-13  # the primal regularisation
 _RELATIVE_SHIFT = 1e-15  # keeps a pivot from cancelling to exactly zero
-# The dual regularisation: this share of the mean sensitivity, within these limits.
-_PRICE_SHIFT, _PRICE_SHIFT_LIMITS = 1e-5, (1e-9, 1e-3)
+# The dual regularisation is this share of the mean sensitivity, and at least the second number.
+_PRICE_SHIFT, _LEAST_PRICE_SHIFT = 1e-5, 1e-9
+SHIFTS = ((1e-13, 1e-3), (1e-9, 1e-6))
+"""(the primal regularisation, the largest dual one). The first pair needs the fewest refinements
+on most grids. The second is for pivots that cancel, and for prices that few participants answer."""
 
 # Of pivoted LU:
 _REGULARISATION = 1e-13  # on the diagonal, for prices and flows that nothing determines
@@ -111,7 +113,9 @@ class Ldl:
         self._analysed: TotalSensitivity | None = None
         self._solver: qdldl.Solver | None = None
 
-    def factorise(self, sensitivity: TotalSensitivity, hessian: Floats) -> Solve:
+    def factorise(
+        self, sensitivity: TotalSensitivity, hessian: Floats, shifts: tuple[float, float]
+    ) -> Solve:
         """Raises `Singular` if a pivot is zero."""
         layout = self._layout
         damping = _LARGEST_HESSIAN / np.maximum(hessian, _LARGEST_HESSIAN)
@@ -130,8 +134,8 @@ class Ldl:
         mean_sensitivity = (
             sensitivities - (1 / implicit[implicit < 0]).sum()
         ) / layout.network.good_count
-        price_shift = np.clip(_PRICE_SHIFT * mean_sensitivity, *_PRICE_SHIFT_LIMITS)
-        shift = np.where(negative, -_VARIABLE_SHIFT, price_shift)
+        price_shift = np.clip(_PRICE_SHIFT * mean_sensitivity, _LEAST_PRICE_SHIFT, shifts[1])
+        shift = np.where(negative, -shifts[0], price_shift)
         data[self._diagonal] += shift + _RELATIVE_SHIFT * diagonal
         self._matrix.data = data
         try:

@@ -5,17 +5,24 @@ from itertools import pairwise
 
 import numpy as np
 
-from tatonne.coordinator.factorisations import BINDING, KktLayout, Ldl, Singular, Solve, pivoted_lu
+from tatonne.coordinator.factorisations import (
+    BINDING,
+    SHIFTS,
+    KktLayout,
+    Ldl,
+    Singular,
+    Solve,
+    pivoted_lu,
+)
 from tatonne.coordinator.totals import TotalSensitivity
 from tatonne.market.network import Network, Point
-from tatonne.numerics.arrays import Floats, SparseMatrix, largest
+from tatonne.numerics.arrays import Floats, SparseMatrix, dot, largest
 
 _SETTLED = 1e-3  # a last refinement this small leaves an error of about its square
 _MOST_MISSES = 3  # unsettled solves in a row, after which LDLᵀ is no longer tried
-_LDL_REFINEMENTS, _LU_REFINEMENTS = 12, 1  # the most steps of iterative refinement
-# A step costs a small part of a pivoted LU. So after this many, refinement goes on for as long as
-# each step cuts the balances' residual to this share.
-_SURE_REFINEMENTS, _PROGRESS = 4, 0.8
+_LDL_REFINEMENTS, _LU_REFINEMENTS = 4, 1  # the most steps of iterative refinement
+_PLAIN_REFINEMENTS, _MOST_ACCELERATED = 2, 12  # with acceleration: the steps before it, and in all
+_DIVERGED = 1e12  # times the accuracy: balances that miss by this much end the refinement
 # Refinement has also settled once the residuals are below these shares of the largest price and
 # supply. The correction of shadow prices counts with the former, at this weight.
 _DUAL_RESIDUAL, _PRIMAL_RESIDUAL, _SHADOW_WEIGHT = 1e-11, 1e-9, 1e-3
@@ -36,6 +43,7 @@ class LinearisedMarket:
         """With `exact`, LDLᵀ is never tried: it is accurate to six digits only."""
         self.network, self._layout = network, KktLayout(network, curvature)
         self._ldl = Ldl(self._layout)
+        self._shifts = list(SHIFTS)
         self._misses = _MOST_MISSES if exact else 0
 
     def solve(
@@ -45,11 +53,12 @@ class LinearisedMarket:
         sensitivity: TotalSensitivity,
         hessian: Floats,
         offset: Floats,
-        accuracy: Floats | float = np.inf,
+        accuracy: Floats | None = None,
     ) -> tuple[Point, Floats]:
         """The Newton step from `point`, and the change of flows that it brings.
 
-        `accuracy` is the most by which LDLᵀ may miss each good's balance.
+        `accuracy` is the most by which LDLᵀ may miss each good's balance. With that to hold
+        it to, it can be tried harder: with acceleration, and a second regularisation.
         """
         layout, network = self._layout, self._layout.network
         right_side = np.concatenate([
@@ -69,28 +78,34 @@ class LinearisedMarket:
         def refined(solve: Solve, most: int) -> tuple[Floats, Floats, bool]:
             x, y = solve(right_side, offset)
             residual = right_side - layout.apply(sensitivity, x, y)
-            last_miss = np.inf
+            anderson = _Anderson()
             for step in range(1, most + 1):
                 dx, dy = solve(residual, offset + hessian * layout.flows(x) - y)
                 x, y = x + dx, y + dy
-                settled = self._is_small(dx, x) or is_negligible(residual, dy)
+                shares = self._shares(dx, x)
+                settled = largest(shares) <= _SETTLED or is_negligible(residual, dy)
                 residual = right_side - layout.apply(sensitivity, x, y)
-                miss = largest(self._split(residual)[2] / accuracy)
-                if settled and miss <= 1:
+                misses = self._split(residual)[2] / (np.inf if accuracy is None else accuracy)
+                if settled and largest(misses) <= 1:
                     return x, y, True
-                if step >= _SURE_REFINEMENTS and not miss < _PROGRESS * last_miss:
+                if step == most or not largest(misses) < _DIVERGED:
                     break
-                last_miss = miss
+                if accuracy is not None and step >= _PLAIN_REFINEMENTS:
+                    best = anderson.best(np.append(x, y), np.append(shares / _SETTLED, misses))
+                    x, y = best[: len(x)], best[len(x) :]
+                    residual = right_side - layout.apply(sensitivity, x, y)
             return x, y, False
 
         with np.errstate(all="ignore"):  # overflow shows in the result
-            settled = False
-            if self._misses < _MOST_MISSES:
+            settled, most = False, _LDL_REFINEMENTS if accuracy is None else _MOST_ACCELERATED
+            while self._misses < _MOST_MISSES:
                 with suppress(Singular):
-                    x, y, settled = refined(
-                        self._ldl.factorise(sensitivity, hessian), _LDL_REFINEMENTS
-                    )
-                self._misses = 0 if settled else self._misses + 1
+                    ldl = self._ldl.factorise(sensitivity, hessian, self._shifts[0])
+                    x, y, settled = refined(ldl, most)
+                if settled or accuracy is None or len(self._shifts) == 1:
+                    self._misses = 0 if settled else self._misses + 1
+                    break
+                del self._shifts[0]
             if not settled:
                 x, y, _ = refined(pivoted_lu(layout, sensitivity, hessian), _LU_REFINEMENTS)
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
@@ -106,6 +121,32 @@ class LinearisedMarket:
         ends = (0, layout.variables, layout.first_price, layout.own_size, len(x))
         return [x[start:end] for start, end in pairwise(ends)]
 
-    def _is_small(self, correction: Floats, x: Floats) -> bool:
+    def _shares(self, correction: Floats, x: Floats) -> Floats:
+        """Each entry of the correction, over the largest of its kind in x."""
         pairs = zip(self._split(correction), self._split(x), strict=True)
-        return all(largest(part) <= _SETTLED * largest(whole) for part, whole in pairs)
+        return np.concatenate([part / (largest(whole) or 1.0) for part, whole in pairs])
+
+
+class _Anderson:
+    """Anderson acceleration. Where the regularisation outweighs a few of the matrix's eigenvalues,
+    plain refinement needs hundreds of steps for them, and this about one for each."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Floats, Floats] | None = None
+        self._changes: list[tuple[Floats, Floats]] = []
+        """From each solution to the next, combined so that those of the errors are orthonormal."""
+
+    def best(self, solution: Floats, error: Floats) -> Floats:
+        """The affine combination of this solution and the earlier ones with the least error."""
+        if self._last:
+            move, change = self._reduced(solution - self._last[0], error - self._last[1])
+            if length := dot(change, change) ** 0.5:
+                self._changes.append((move / length, change / length))
+        self._last = (solution, error)
+        return self._reduced(solution, error)[0]
+
+    def _reduced(self, solution: Floats, error: Floats) -> tuple[Floats, Floats]:
+        for move, change in self._changes:
+            weight = dot(change, error)
+            solution, error = solution - weight * move, error - weight * change
+        return solution, error

@@ -6,7 +6,7 @@ import clarabel
 import numpy as np
 from scipy.sparse import block_array, diags_array, eye_array
 
-from tatonne.coordinator.complementarity import FlowBounds
+from tatonne.coordinator.grid_model import FlowBounds
 from tatonne.coordinator.session import Stalled
 from tatonne.market.network import Network, Point
 from tatonne.numerics.arrays import Floats

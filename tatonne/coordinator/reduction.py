@@ -1,14 +1,19 @@
 """The network in terms of power transfer distribution factors (PTDFs): without its angles."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
+from scipy.sparse.linalg import splu
 
 from tatonne.market.network import Network, Point
-from tatonne.numerics.arrays import Bools, Floats, Ints, SparseMatrix, no_indices
-from tatonne.numerics.elimination import BlockInverse
+from tatonne.numerics.arrays import Bools, Floats, Ints, SparseMatrix, grouped, no_indices
 from tatonne.numerics.sparse import linked, selection, stacked
+
+# SuperLU's settings: a diagonal pivot is kept down to this share of its column's largest entry,
+# and supernodes and panels are small.
+_PIVOT_THRESHOLD, _RELAX, _PANEL_SIZE = 0.01, 1, 4
 
 
 class NoPtdfs(ValueError):
@@ -102,11 +107,16 @@ class ReducedNetwork:
         """The duals of the balances that give each island the price of its reference node."""
         return np.pad(price, (0, len(self._constant) - len(price)))[self._others]
 
-    def point(self, lines: Ints, duals: Floats, margin: Floats) -> Point:
+    def point(
+        self, lines: Ints, duals: Floats, margin: Floats, price: Floats | None = None
+    ) -> Point:
         """The prices that belong to the duals of the balances and of these lines' rows, with no
-        flows yet. `margin` is what each kept variable earns."""
+        flows yet. `margin` is what each kept variable earns. A known `price` may save a solve."""
         shadow_price = np.zeros(len(self.network.lower))
         of_balances, shadow_price[lines] = duals[: len(self.balances)], duals[len(self.balances) :]
+        shadow_price[self._own_lines] = margin[self._own_variables]
+        if price is not None and len(price) == len(self._constant):  # there are no equalities
+            return Point(price, np.zeros(len(self._eliminated)), np.zeros(0), shadow_price)
         # One solve gives factorsᵀ · duals, however many lines there are.
         taken = np.asarray(
             self._balances_transposed @ of_balances + self._flow_transposed @ shadow_price
@@ -114,7 +124,6 @@ class ReducedNetwork:
         of_equations = np.zeros(len(self._constant))
         of_equations[self._others] = of_balances
         of_equations[self._pivots] = -self._inverse.solve_transposed(taken[self._eliminated])
-        shadow_price[self._own_lines] = margin[self._own_variables]
         goods, no_flows = self.network.good_count, np.zeros(len(self._eliminated))
         return Point(of_equations[:goods], no_flows, of_equations[goods:], shadow_price)
 
@@ -161,7 +170,7 @@ class MonitoredNetwork:
         new = slice(len(self.reduced.kept), None)
         if network is not self.reduced.network:
             self.reduced = ReducedNetwork(network)
-        reduced, lines = self.reduced, lines[np.isin(lines, self.reduced.limited)]
+        reduced, lines = self.reduced, lines[np.isin(lines, self.reduced.limited, kind="table")]
         self.lower = np.hstack([self.lower, reduced.lower[new], network.lower[lines]])
         self.upper = np.hstack([self.upper, reduced.upper[new], network.upper[lines]])
         self.cost = np.hstack([self.cost, network.cost[reduced.kept[new]], 0.0 * lines])
@@ -170,7 +179,7 @@ class MonitoredNetwork:
             self.rows.joined(reduced.of_lines(lines)),
             np.append(self.lines, lines),
         )
-        self.unmonitored = reduced.limited[~np.isin(reduced.limited, self.lines)]
+        self.unmonitored = reduced.limited[~np.isin(reduced.limited, self.lines, kind="table")]
 
         count = len(self.lines)
         starts = np.append(np.zeros(len(reduced.balances), np.intp), np.arange(count + 1))
@@ -182,10 +191,63 @@ class MonitoredNetwork:
             self.delivery = csr_array(hstack([self.rows.own, self.delivery], "csr")[:, places])
         self.earning = csr_array(self.delivery.T)
 
-    def prices(self, duals: Floats, margin: Floats) -> Point:
+    def prices(self, duals: Floats, margin: Floats, price: Floats | None = None) -> Point:
         """The point of these duals, with no flows yet. `margin` is x's earning less its cost."""
-        return self.reduced.point(self.lines, duals, margin[self._is_kept])
+        return self.reduced.point(self.lines, duals, margin[self._is_kept], price)
 
     def variables(self, supply: Floats, x: Floats) -> Floats:
         """All of the network's variables under this net supply."""
         return self.reduced.variables(supply, x[self._is_kept])
+
+
+class BlockInverse:
+    """One factorisation of a square matrix. Raises a RuntimeError if it is singular.
+
+    `block` numbers its columns by island, period and state. No row that it is given may span two.
+    """
+
+    def __init__(self, matrix: SparseMatrix, block: Ints) -> None:
+        rows = csr_array(matrix)
+        self._factors: Any = splu(
+            rows.tocsc(),
+            "MMD_AT_PLUS_A",
+            _PIVOT_THRESHOLD,
+            _RELAX,
+            _PANEL_SIZE,
+            {"SymmetricMode": True},
+        )
+        self._block, self._rows_of = block, grouped(block[rows.indices[rows.indptr[:-1]]])
+
+    def solve(self, right_side: Floats) -> Floats:
+        """matrix⁻¹ · right_side."""
+        return self._factors.solve(right_side)
+
+    def solve_transposed(self, right_side: Floats) -> Floats:
+        """matrix⁻ᵀ · right_side."""
+        return self._factors.solve(right_side, "T")
+
+    def premultiplied(self, rows: SparseMatrix) -> SparseMatrix:
+        """rows · matrix⁻¹. Rows of different blocks share a right side, so that the work grows with
+        the number of blocks, and not with its square."""
+        rows = csr_array(rows)
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+        if not len(used := np.flatnonzero(np.diff(rows.indptr))):
+            return rows
+        block, side = self._block[rows.indices[rows.indptr[used]]], np.zeros(len(used), np.intp)
+        for members in grouped(block):
+            side[members] = np.arange(len(members))
+        sides = np.zeros((rows.shape[1], side.max() + 1), order="F")
+        sides[rows.indices, np.repeat(side, np.diff(rows.indptr)[used])] = rows.data
+        solved, columns = self.solve_transposed(sides).T, [self._rows_of[k] for k in block]
+        counts = np.zeros(rows.shape[0], np.intp)
+        counts[used] = [len(each) for each in columns]
+        column = np.concatenate(columns, dtype=np.int32)
+        if len(self._rows_of) == 1:
+            values = solved.ravel()
+        else:
+            values = solved[np.repeat(side, counts[used]), column]
+        starts = np.append(0, np.cumsum(counts)).astype(np.int32)
+        product = csr_array((values, column, starts), rows.shape)
+        product.eliminate_zeros()
+        return product

@@ -126,11 +126,15 @@ class LazyLimits:
             if (key := state.lines_out.tobytes()) not in by_outages:
                 by_outages[key] = self._cases_of(state.lines_out, network.element[rows[0]])
             self._cases += [replace(each, rows=rows) for each in by_outages[key]]
-        self._own_rows = len(network.lower)
+        # The loss of a line's only circuit sets no limit on that line.
+        lines = np.flatnonzero(network.line >= 0)
+        lines = lines[self._security.circuits[network.line[lines]] <= 1]
+        self._known = self._keys(lines, network.line[lines])
+        """The keys of the limits that need no further row."""
 
-    def violated(self, network: Network, flows: Floats, base: Base, most: int) -> SecurityLimits:
+    def violated(self, flows: Floats, base: Base, most: int) -> SecurityLimits:
         """For each element and period, the `most` worst violated limits that have no row yet."""
-        found, known = [self._none()], self._known(network)
+        found = [self._none()]
         for cases in self._cases:
             allowance = OVERLOAD * np.nan_to_num(cases.upper - cases.lower, posinf=0.0) + OVERLOAD
             for period, rows in enumerate(cases.rows):
@@ -140,7 +144,7 @@ class LazyLimits:
                 after[own] += (flow[cases.lost] + after[own]) * (1 / cases.left - 1)
                 over = after > cases.upper + allowance - flow
                 case, element = np.nonzero(over | (after < cases.lower - allowance - flow))
-                new = ~np.isin(self._keys(rows[element], cases.outages[case]), known)
+                new = ~np.isin(self._keys(rows[element], cases.outages[case]), self._known)
                 case, element = case[new], element[new]
                 order = np.lexsort((-np.abs(flow[element] + after[case, element]), element))
                 rank = np.arange(len(order)) - np.searchsorted(element[order], element[order])
@@ -174,6 +178,7 @@ class LazyLimits:
     def added(self, network: Network, limits: SecurityLimits, base: Base) -> Network:
         """The network with a row for each of these limits, and overload variables if they are
         soft."""
+        self._known = np.append(self._known, self._keys(limits.row, limits.outage))
         count, size = len(limits), self._market.hours[network.period[limits.row]] / base.quantity
         entries = (np.tile(np.arange(count), 2), np.append(limits.row, limits.lost))
         sums = csr_array(
@@ -213,25 +218,6 @@ class LazyLimits:
             intact = (np.array([-1]), np.array([0]), np.zeros((1, len(elements))))
             cases.append(_Cases(elements, *intact, lower, upper, np.ones(1)))
         return cases
-
-    def _known(self, network: Network) -> Ints:
-        """The keys of the limits that have rows. The loss of a line's only circuit sets no limit
-        on that line."""
-        own = np.flatnonzero(network.element[: self._own_rows] >= 0)
-        added = self._own_rows + np.flatnonzero(network.element[self._own_rows :] >= 0)
-        places = self._places(network)
-        row = own[np.searchsorted(places[own], places[added])]
-        lines = own[network.line[own] >= 0]
-        lines = lines[self._security.circuits[network.line[lines]] <= 1]
-        return self._keys(
-            np.append(row, lines), np.append(network.outage[added], network.line[lines])
-        )
-
-    def _places(self, network: Network) -> Ints:
-        """A number for each row's state, period and element, which rises along the market's own."""
-        elements = self._lines + len(self._security.interfaces)
-        time = network.state * len(self._market.periods) + network.period
-        return time * elements + network.element
 
     def _keys(self, row: Ints, outage: Ints) -> Ints:
         return row * (self._lines + 1) + outage + 1

@@ -161,14 +161,11 @@ class Network:
             ends=vstack([self.ends, csr_array((more, len(self.lower)))], format="csr"),
         )
 
-    def times(self, factor: float) -> "Network":
-        """This network with all of its quantities multiplied."""
-        names = ("base_withdrawal", "equality_target", "base_flow", "lower", "upper")
-        return replace(self, **{name: factor * getattr(self, name) for name in names})
-
     def in_units(self, base: Base) -> "Network":
         """This network in base units. `Base(1 / quantity, 1 / price)` takes it back."""
-        return replace(self.times(1 / base.quantity), cost=self.cost / base.price)
+        names = ("base_withdrawal", "equality_target", "base_flow", "lower", "upper")
+        quantities = {name: getattr(self, name) / base.quantity for name in names}
+        return replace(self, cost=self.cost / base.price, **quantities)
 
     def recession_cone(self) -> "Network":
         """The directions in which this network's variables can move without limit."""

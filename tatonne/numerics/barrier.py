@@ -84,11 +84,8 @@ class Barrier:
     def recentre(self, mu: float) -> Floats:
         """Move away from the bounds, and lift the duals to suit this larger barrier parameter, so
         that the search can change its course. Returns the change of values."""
-        width = self._slack[0] + self._slack[1]
-        inset = _INSET * np.where(
-            np.isfinite(width), np.minimum(width, _FAR), largest(self.value) + 1.0
-        )
-        made = np.maximum(inset - self._slack[0], 0.0) - np.maximum(inset - self._slack[1], 0.0)
+        short = np.maximum(self._least_slack() - self._slack, 0.0)
+        made = short[0] - short[1]
         self.value = self.value + made
         self._slack += _SIDE * made
         lifted = mu / self._slack * self._drawn(_DUAL_SPREAD, self._slack.shape)
@@ -102,6 +99,13 @@ class Barrier:
         self._slack = np.hstack([self._slack, more._slack])
         self._dual, self._bounded = np.hstack([self._dual, more._dual]), np.isfinite(self._slack)
         self.terms += more.terms
+
+    def _least_slack(self) -> Floats:
+        """What re-centring leaves to each bound."""
+        width = self._slack[0] + self._slack[1]
+        return _INSET * np.where(
+            np.isfinite(width), np.minimum(width, _FAR), largest(self.value) + 1
+        )
 
     def _dual_change(self, change: Floats, mu: float) -> Floats:
         """Δdual, from the linearised complementarity condition slack · dual = μ · weight."""

@@ -22,6 +22,8 @@ def flows(
     market: Market, outcome: Outcome, disclosures: Sequence[Disclosure | None]
 ) -> pd.DataFrame:
     """One row for each line or link in each period and state. Lines that are out have none."""
+    if not market.goods.are(Product.TRANSPORT).any():
+        return _on_lines(market, outcome)
     tables = [_on_lines(market, outcome), _on_links(market, outcome, disclosures)]
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 

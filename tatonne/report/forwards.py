@@ -9,6 +9,7 @@ from tatonne.coordinator.loop import Outcome
 from tatonne.coordinator.methods.forward.method import GameResult
 from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats
+from tatonne.report.tables import from_rows
 
 
 def summary(outcome: Outcome) -> dict[str, Any] | None:
@@ -37,7 +38,7 @@ def positions(market: Market, outcome: Outcome) -> pd.DataFrame:
         )
         for each in market.forwards
     ]
-    return pd.DataFrame(rows, columns=["participant", "position", "best_position", "gain"])
+    return from_rows(rows, ("participant", "position", "best_position", "gain"))
 
 
 def iterations(market: Market, outcome: Outcome) -> pd.DataFrame:
@@ -49,7 +50,7 @@ def iterations(market: Market, outcome: Outcome) -> pd.DataFrame:
         for iteration, held in enumerate(trajectory.positions)
         for each in market.forwards
     ]
-    return pd.DataFrame(rows, columns=["start", "iteration", "participant", "position"])
+    return from_rows(rows, ("start", "iteration", "participant", "position"))
 
 
 def hub_prices(market: Market, outcome: Outcome) -> pd.DataFrame:
@@ -59,7 +60,7 @@ def hub_prices(market: Market, outcome: Outcome) -> pd.DataFrame:
         (zones[zone], market.periods[period], market.states[state].name, value)
         for (state, period, zone), value in np.ndenumerate(price)
     ]
-    return pd.DataFrame(rows, columns=["zone", "period", "state", "price"]).astype({"price": float})
+    return from_rows(rows, ("zone", "period", "state", "price"), "price")
 
 
 def forward_payments(market: Market, outcome: Outcome) -> Floats:

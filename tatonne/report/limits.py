@@ -8,7 +8,7 @@ from tatonne.market.goods import Product
 from tatonne.market.market import Market
 from tatonne.numerics.sparse import islands
 from tatonne.report.flows import has_a_price, is_full, is_idle
-from tatonne.report.tables import places
+from tatonne.report.tables import from_rows, places
 
 COLUMNS = {
     "limits": ("kind", "name", "outage", "period", "state", "flow", "limit", "overload", "price"),
@@ -20,7 +20,7 @@ def binding_limits(market: Market, outcome: Outcome) -> pd.DataFrame:
     """The limits with a shadow price, the highest first. `flow` is the post-contingency flow."""
     network, point, security = outcome.network, outcome.point, market.security
     if not (security and network and point and outcome.status == "converged"):
-        return pd.DataFrame(columns=COLUMNS["limits"])
+        return from_rows([], COLUMNS["limits"])
     lines, shadow_price = len(market.grid.names), point.shadow_price
     is_limit = (network.element >= 0) & (np.isfinite(network.lower) | np.isfinite(network.upper))
     limit = np.where(shadow_price >= 0, network.upper, network.lower)
@@ -68,7 +68,7 @@ def price_components(market: Market, outcome: Outcome) -> pd.DataFrame:
     goods, grid = market.goods, market.grid
     has_more = market.security or goods.are(Product.RESERVE, Product.PERMIT).any()
     if not (has_more and outcome.point):
-        return pd.DataFrame(columns=COLUMNS["price_components"])
+        return from_rows([], COLUMNS["price_components"])
     own, price = np.flatnonzero(goods.are(Product.ENERGY)), outcome.point.price
     reference = np.zeros((len(market.states), len(market.nodes)), np.intp)
     for number, state in enumerate(market.states):

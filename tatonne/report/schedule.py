@@ -5,10 +5,9 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tatonne.coordinator.loop import Outcome
-from tatonne.coordinator.methods.commitment.settlement import CommitmentResult, RuleSettlement
+from tatonne.coordinator.methods.commitment.method import CommitmentResult, RuleSettlement
 from tatonne.market.goods import Product
 from tatonne.market.market import Market
 from tatonne.numerics.arrays import dot
@@ -53,7 +52,7 @@ def commitment_results(
             **{name: totals[settled.pricing][name] for name in ("uplift", "make_whole")},
             "pricing_rounds": settled.pricing_rounds,
         }
-    frames = {name: pd.DataFrame(rows[name], columns=COLUMNS[name]) for name in COLUMNS}
+    frames = {name: tables.from_rows(rows[name], COLUMNS[name]) for name in COLUMNS}
     return frames | {"commitment": summary}
 
 

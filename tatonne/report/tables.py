@@ -1,6 +1,8 @@
 """Turns what the coordinator holds into pandas tables."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,19 @@ from tatonne.report.own_columns import joined
 
 PERIOD_COLUMNS = ("period", "time", "hours")
 PRICE_HISTORY_COLUMNS = ("round", "node", "period", "state", "price")
+
+
+def from_rows(rows: Sequence[Any], columns: tuple[str, ...], *floats: str) -> pd.DataFrame:
+    """A table whose columns `floats` have that type even without rows. Most tables of a result are
+    empty, and pandas copies an empty one far faster than it makes one."""
+    if not rows:
+        return _empty(columns, floats).copy()
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(floats, float))
+
+
+@cache
+def _empty(columns: tuple[str, ...], floats: tuple[str, ...]) -> pd.DataFrame:
+    return pd.DataFrame([], columns=columns).astype(dict.fromkeys(floats, float)).copy()
 
 
 def prices(market: Market, price: Floats) -> pd.DataFrame:
@@ -49,6 +64,8 @@ def blocks(market: Market) -> tuple[str, ...]:
 
 def expected(market: Market, prices: pd.DataFrame, place: str) -> pd.DataFrame:
     """The mean over the states of the price at each place in each period."""
+    if len(market.states) == 1 or prices.empty:
+        return prices[[place, "period", "price"]].copy()
     probability = prices["state"].map({state.name: state.probability for state in market.states})
     weighted = prices.assign(price=prices["price"] * probability.astype(float))
     return weighted.groupby([place, "period"], sort=False)[["price"]].sum().reset_index()
@@ -91,11 +108,11 @@ def history(outcome: Outcome) -> pd.DataFrame:
 def price_history(market: Market, outcome: Outcome) -> pd.DataFrame:
     """The rows of `prices` after each round that was kept."""
     goods, steps = outcome.price_history.goods, outcome.price_history.steps
-    table = places(market, np.tile(goods, len(steps))).assign(
-        round=np.repeat(np.array([step.round for step in steps], np.int64), len(goods)),
-        price=np.concatenate([np.zeros(0), *(step.price for step in steps)]),
-    )
-    return table[list(PRICE_HISTORY_COLUMNS)]
+    rounds = np.repeat(np.array([step.round for step in steps], np.int64), len(goods))
+    labels = (np.tile(column, len(steps)) for column in _labels(market, goods).values())
+    price = np.concatenate([np.zeros(0), *(step.price for step in steps)])
+    columns = zip(PRICE_HISTORY_COLUMNS, (rounds, *labels, price), strict=True)
+    return pd.DataFrame(dict(columns), copy=False)
 
 
 def trades(market: Market, outcome: Outcome) -> tuple[Any, Ints, Floats]:
@@ -115,9 +132,13 @@ def _quoted(market: Market, price: Floats, product: Product) -> Ints:
 
 def places(market: Market, goods: Ints) -> pd.DataFrame:
     """The node, period and state of each of these goods."""
+    return pd.DataFrame(_labels(market, goods))
+
+
+def _labels(market: Market, goods: Ints) -> dict[str, Any]:
     table = market.goods
-    return pd.DataFrame({
+    return {
         "node": np.array(table.locations, object)[table.location[goods]],
         "period": np.array(table.times, object)[table.time[goods]],
         "state": np.array(table.states, object)[table.state[goods]],
-    })  # fmt: skip
+    }

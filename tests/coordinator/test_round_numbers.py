@@ -179,7 +179,7 @@ def test_round_markets_agree_with_highs(seed):
         )
         margin = 1e-3 * (np.abs(price) + 10)
         assert (low - margin <= price).all() and (price <= high + margin).all()
-        assert bool(result.message) == (high - low > 20 * margin).any()
+        assert ("not unique" in result.message) == (high - low > 20 * margin).any()
 
 
 def test_token_costs_do_not_set_the_base_price():

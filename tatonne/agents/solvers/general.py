@@ -7,8 +7,7 @@ from scipy.sparse import csr_array
 
 from tatonne.agents.solvers.base import Contradiction, NoSolution, Solver
 from tatonne.agents.solvers.kkt import KktSystem
-from tatonne.agents.solvers.presolve import implied_bounds
-from tatonne.agents.solvers.problem import Problem
+from tatonne.agents.solvers.problem import Problem, implied_bounds
 from tatonne.agents.solvers.qp import QpSolution, QpSolver
 from tatonne.errors import Unfit
 from tatonne.modelling.private.program import Program

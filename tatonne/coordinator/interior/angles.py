@@ -6,22 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from tatonne.coordinator.grid_model import GridModel
-from tatonne.coordinator.interior.path import FIRST_MU, NewtonSystem, PathPoint, follow_path
+from tatonne.coordinator.interior.path import NewtonSystem, PathPoint, follow_path
 from tatonne.coordinator.interior.stopping import Measurement, measure_offers
 from tatonne.coordinator.linearised import LinearisedMarket
 from tatonne.coordinator.session import Session, Stalled
-from tatonne.coordinator.sizes import SLACK
+from tatonne.coordinator.verdict import SLACK
 from tatonne.market.goods import Product
 from tatonne.market.listing import Trait
 from tatonne.market.support import Condition
-from tatonne.numerics.arrays import Floats, Ints
+from tatonne.numerics.arrays import Ints
 from tatonne.numerics.barrier import Barrier
 from tatonne.numerics.bounds import price_sizes
 from tatonne.protocol import messages as m
 from tatonne.protocol import stepping
 
 # The safeguard: (first barrier parameter, whether all take a common step length), tried in turn.
-_ATTEMPTS = ((FIRST_MU, False), (1e9, False), (1e11, True))
+# The first attempt has the barrier parameter that it is given.
+_ATTEMPTS = ((None, False), (1e9, False), (1e11, True))
 # Rounds in which gap and residual must halve. It is longer with a common step length, and with
 # feeders, whose power flows a larger barrier parameter only drives further from the optimum.
 _PATIENCE, _LONG_PATIENCE = 12, 30
@@ -32,11 +33,7 @@ _USUAL_TOLERANCE = 1e-6  # the slack suits this tolerance, and shrinks with a ti
 
 
 def search_in_angles(
-    session: Session,
-    start: Floats | None = None,
-    ignore_costs: bool = False,
-    recession: bool = False,
-    dense: bool = False,
+    session: Session, centre: m.Centre, dense: bool = False
 ) -> Iterator[PathPoint]:
     """Search until a stall, then from zero prices with a larger barrier parameter and more caution.
 
@@ -55,11 +52,10 @@ def search_in_angles(
             primal, slack = stepping.PRIMAL_REGULARISATION, stepping.SUMMED_SLACK
         system = AngleSystem(session, slack, together)
         system.patience = _LONG_PATIENCE if together or dsos else _PATIENCE
-        price = np.zeros(len(is_energy)) if start is None else start
-        yield from follow_path(
-            session, system, m.Centre(price, mu, ignore_costs, recession, primal)
-        )
-        is_coarse, start = is_coarse or dense or bool(dsos), None
+        centre = replace(centre, barrier_parameter=mu or centre.barrier_parameter)
+        yield from follow_path(session, system, replace(centre, primal_regularisation=primal))
+        centre = replace(centre, price=np.zeros(len(is_energy)))
+        is_coarse |= dense or bool(dsos)
     raise Stalled("the gap stopped falling, even with a common step length")
 
 

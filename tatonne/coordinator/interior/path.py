@@ -3,6 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
 
 from tatonne.coordinator.factorisations import Singular
 from tatonne.coordinator.grid_model import GridModel
@@ -13,6 +16,8 @@ from tatonne.protocol import messages as m
 from tatonne.protocol import stepping
 
 FIRST_MU = 1e4  # in base money: about an ordinary unit's range times an ordinary price
+# Where costs are high it is this share of the price ceiling, up to this many times `FIRST_MU`.
+_MU_OF_CEILING, _MOST_MU = 0.1, 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +55,18 @@ class NewtonSystem(ABC):
     @abstractmethod
     def step(self, mu: float, boundary_margin: float) -> None:
         """Take the Newton step towards this μ. Raises `Singular` if there is none."""
+
+
+def cold_centre(session: Session, mu: float = FIRST_MU) -> m.Centre:
+    """A start from zero prices."""
+    return m.Centre(np.zeros(session.network.good_count), mu)
+
+
+def first_centre(session: Session) -> m.Centre:
+    """The start of a clearing. With too low a barrier parameter for the dearest units' costs, the
+    search would meet their bounds before prices have risen, and then creep along them."""
+    wanted = _MU_OF_CEILING * session.price_ceiling if session.price_ceiling < inf else 0.0
+    return m.Centre(session.starting_point().price, min(max(wanted, FIRST_MU), _MOST_MU * FIRST_MU))
 
 
 def follow_path(session: Session, system: NewtonSystem, centre: m.Centre) -> Iterator[PathPoint]:

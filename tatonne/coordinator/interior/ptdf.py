@@ -25,6 +25,7 @@ from tatonne.protocol import messages as m
 from tatonne.protocol import stepping
 
 MOST_LINES = 400  # beyond these, the sparse system in the angles is the smaller work
+_NEARLY_FULL = 0.05  # of its range: a line this near a limit would often cost another re-centring
 _DENSE_ENTRIES = 4_000_000  # of the factors, up to which dense products are the faster
 _RELATIVE_SHIFT = 1e-15  # keeps a pivot from cancelling to exactly zero
 _PIVOT_THRESHOLD = 0.1  # SuperLU keeps a diagonal pivot down to this share of its column
@@ -50,8 +51,10 @@ class PtdfSystem(NewtonSystem):
         self._duals = network.reduced.balance_duals(centre.price)
         # Updated by increments: recomputed, it would be lost in the duals' rounding error.
         self._margin = network.earning @ self._duals - network.cost
-        price, primal = self._duals @ network.rows.factors, stepping.PRIMAL_REGULARISATION
-        self._collect(replace(centre, price=price, primal_regularisation=primal, present=True))
+        self._price, primal = self._duals @ network.rows.factors, stepping.PRIMAL_REGULARISATION
+        self._collect(
+            replace(centre, price=self._price, primal_regularisation=primal, present=True)
+        )
 
     def recentre(self, rows: Ints, mu: float) -> None:
         network, new = self._network, slice(len(self._margin), None)
@@ -68,7 +71,9 @@ class PtdfSystem(NewtonSystem):
         wanted = self._slope() * (self._margin + earned + mu * self._barrier.gradient)
         self._barrier.step(wanted, mu, 1.0, boundary_margin)
         self._margin, self._duals = self._margin + earned, self._duals + change
-        self._collect(m.Step(np.asarray(change @ self._network.rows.factors), mu, boundary_margin))
+        price_change = np.asarray(change @ self._network.rows.factors)
+        self._price = self._price + price_change
+        self._collect(m.Step(price_change, mu, boundary_margin))
 
     @abstractmethod
     def _collect(self, announcement: m.Centre | m.Step | m.Recentre) -> None:
@@ -83,7 +88,7 @@ class PtdfSystem(NewtonSystem):
         return np.zeros(len(price))
 
     def _point(self) -> Point:
-        point = self._network.prices(self._duals, self._margin)
+        point = self._network.prices(self._duals, self._margin, self._price)
         supply = self._supply(point.price)
         return replace(point, variables=self._network.variables(supply, self._barrier.value))
 
@@ -136,7 +141,9 @@ class OpenPtdfSystem(PtdfSystem):
     def violated(self, here: PathPoint) -> Ints:
         network, gap = self._network, here.measurement.gap
         room = MOST_LINES - len(network.lines)
-        return self._grid.add_violated(here.point, network.unmonitored, gap, room)
+        return self._grid.add_violated(
+            here.point, network.unmonitored, gap, room, nearly=_NEARLY_FULL
+        )
 
     def _collect(self, announcement: m.Centre | m.Step | m.Recentre) -> None:
         offers = self._session.ask_each(dict.fromkeys(self._asked, announcement), m.SmoothedOffer)

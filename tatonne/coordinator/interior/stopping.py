@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tatonne.coordinator.session import Patience, Session
-from tatonne.coordinator.sizes import good_sizes, turnover
 from tatonne.coordinator.totals import Replies
+from tatonne.coordinator.verdict import good_sizes, turnover
 from tatonne.market.goods import Product
 from tatonne.market.network import Point
 from tatonne.numerics.arrays import Bools, Floats, largest, no_indices
@@ -76,7 +76,7 @@ def measure_offers(
 ) -> Measurement:
     """Add up the offers and the grid's `own` barrier. `slack` is the share of a good's size by
     which the dual regularisation lets its balance be missed."""
-    each, price = offers.each, point.price
+    each, price, product = offers.each, point.price, session.market.goods.product
     gap = own.gap + sum(offer.gap for offer in each)
     terms = own.terms + sum(offer.terms for offer in each)
     residual = own.residual + sum(offer.residual for offer in each)
@@ -91,7 +91,7 @@ def measure_offers(
         cut,
         next_mu=stepping.next_mu(gap, residual_weight * residual, terms, cut),
         recentring_mu=stepping.RECENTRED * money / max(terms, 1),
-        priced=session.market.goods.are(Product.ENERGY, Product.WHEELING) | traded,
+        priced=(product == Product.ENERGY) | (product == Product.WHEELING) | traded,
         quantities=Quantities(
             offers, terms, volume, sizes, distance / max(terms, 1) / worth / slack
         ),

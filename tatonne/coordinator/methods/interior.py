@@ -8,14 +8,13 @@ from tatonne.coordinator.diagnosis import rule_out_sealed_shortfall
 from tatonne.coordinator.grid_model import TooManyLimits
 from tatonne.coordinator.interior import ptdf, sealed
 from tatonne.coordinator.interior.angles import search_in_angles
-from tatonne.coordinator.interior.path import FIRST_MU, follow_path
+from tatonne.coordinator.interior.path import cold_centre, first_centre, follow_path
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.commitment.method import UnitCommitment
 from tatonne.coordinator.reduction import NoPtdfs
 from tatonne.coordinator.session import Iterate, Session, Stalled
 from tatonne.errors import Unfit
 from tatonne.market.support import CONVEX, Condition, Feature, Support
-from tatonne.protocol import messages as m
 
 _SECOND_SEALED_MU = 1e7  # the first barrier parameter of the sealed search that follows a stall
 _FEATURES = CONVEX | {Feature.FORWARD_GAME}
@@ -55,12 +54,12 @@ class Interior(Method):
         return [with_clerks, FORMULATIONS[self.formulation or "ptdf"]]
 
     def search(self, session: Session) -> Iterator[Iterate]:
-        centre = m.Centre(session.starting_point().price, FIRST_MU)
+        centre = first_centre(session)
         if Condition.SEALED in session.exchange.conditions:
-            system, zeros = sealed.SealedSystem(session), session.network.at_rest().price
+            system = sealed.SealedSystem(session)
             yield from follow_path(session, system, centre)
             rule_out_sealed_shortfall(session, system)
-            yield from follow_path(session, system, m.Centre(zeros, _SECOND_SEALED_MU))
+            yield from follow_path(session, system, cold_centre(session, _SECOND_SEALED_MU))
             raise Stalled("the gap stopped falling")
         if self.formulation == "ptdf":
             try:
@@ -71,4 +70,4 @@ class Interior(Method):
             except TooManyLimits as error:
                 reason = f"too many limits bind ({ptdf.MOST_LINES + error.args[0]})"
             session.notes.append(f"the formulation angles took over from ptdf, since {reason}")
-        yield from search_in_angles(session, session.start)
+        yield from search_in_angles(session, centre)

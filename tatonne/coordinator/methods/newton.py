@@ -13,8 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from tatonne.coordinator.complementarity import FlowBounds, fischer_burmeister
 from tatonne.coordinator.factorisations import Singular
+from tatonne.coordinator.grid_model import FlowBounds, fischer_burmeister
 from tatonne.coordinator.linearised import LinearisedMarket
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.session import Iterate, Session, Stalled

@@ -10,7 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from tatonne.coordinator.complementarity import FlowBounds, fischer_burmeister
+from tatonne.coordinator.grid_model import FlowBounds, fischer_burmeister
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.reduction import NoPtdfs, ReducedNetwork
 from tatonne.coordinator.session import Iterate, Session

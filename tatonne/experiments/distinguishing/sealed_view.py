@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 from tatonne.agents.endpoint import Endpoint, Handler
 from tatonne.coordinator.exchange import Exchange
 from tatonne.coordinator.factorisations import Singular
-from tatonne.coordinator.interior.path import FIRST_MU, follow_path
+from tatonne.coordinator.interior.path import cold_centre, follow_path
 from tatonne.coordinator.interior.ptdf import OpenPtdfSystem
 from tatonne.coordinator.interior.sealed import DecidedSystem
 from tatonne.coordinator.loop import coordinate
@@ -87,8 +87,7 @@ class _Simulation(Method):
         return self._decisions
 
     def search(self, session: Session) -> Iterator[Iterate]:
-        centre = m.Centre(session.starting_point().price, FIRST_MU)
-        return follow_path(session, _Clerks(session, self._decisions), centre)
+        return follow_path(session, _Clerks(session, self._decisions), cold_centre(session))
 
 
 def _features(decisions: Decisions) -> tuple[Features, Features]:

@@ -8,7 +8,7 @@ from scipy.sparse import vstack
 from tatonne.agents.responders.dantzig_wolfe.proposer import Proposer, boxed
 from tatonne.agents.solvers.base import Contradiction
 from tatonne.agents.solvers.general import GeneralSolver
-from tatonne.agents.solvers.presolve import implied_bounds
+from tatonne.agents.solvers.problem import implied_bounds
 from tatonne.agents.solvers.qp import QpSolution, QpSolver
 from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Bools, Floats

@@ -7,12 +7,11 @@ import numpy as np
 from scipy.sparse import csc_matrix, eye_array, kron, vstack
 
 from tatonne.agents.solvers.base import Contradiction
-from tatonne.agents.solvers.feeder.currents import CURRENT
 from tatonne.agents.solvers.feeder.iteration import FIRST_MU, FeederIteration
 from tatonne.agents.solvers.feeder.limits import Limits
 from tatonne.agents.solvers.feeder.sizes import Sizes, without_placeholders
-from tatonne.agents.solvers.presolve import implied_bounds
-from tatonne.agents.solvers.problem import Problem
+from tatonne.agents.solvers.feeder.system import CURRENT
+from tatonne.agents.solvers.problem import Problem, implied_bounds
 from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol import messages as m

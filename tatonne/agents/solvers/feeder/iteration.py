@@ -9,9 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
-from tatonne.agents.solvers.feeder.currents import CURRENT, Currents
 from tatonne.agents.solvers.feeder.sizes import FeederBarrier, Sizes
-from tatonne.agents.solvers.feeder.system import FeederSystem
+from tatonne.agents.solvers.feeder.system import CURRENT, Currents, FeederSystem
 from tatonne.agents.solvers.problem import Problem
 from tatonne.modelling.private.feeders import Feeders
 from tatonne.numerics.arrays import Floats, dot, grouped, largest

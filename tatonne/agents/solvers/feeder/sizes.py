@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, eye_array, kron
 
 from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, Ints
-from tatonne.numerics.barrier import _DUAL_SPREAD, Barrier
+from tatonne.numerics.barrier import Barrier
 from tatonne.numerics.sparse import linked
 
 _VOLTAGE_INSET = 0.2  # p.u.: squared voltages start this far inside their limits, or at mid-range
@@ -90,9 +90,7 @@ class FeederBarrier(Barrier):
         self._slack, self.is_widened = self._slack + room / self.weight, True
 
     def recentre(self, mu: float) -> Floats:
-        short = np.maximum(_RECENTRED * self._inset - self._slack, 0.0)
-        made = short[0] - short[1]
-        self.value, self._slack = self.value + made, self._slack + np.array([made, -made])
-        lifted = mu / self._slack * self._drawn(_DUAL_SPREAD, self._slack.shape)
-        self._dual, self.residual, self.cut = np.maximum(self._dual, lifted), 0.0, True
-        return self.weight * made
+        return self.weight * super().recentre(mu)
+
+    def _least_slack(self) -> Floats:
+        return _RECENTRED * self._inset

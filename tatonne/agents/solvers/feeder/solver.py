@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from tatonne.agents.solvers.base import Contradiction, NoSolution, Solver
-from tatonne.agents.solvers.feeder.currents import CURRENT, VOLTAGE, Currents
 from tatonne.agents.solvers.feeder.feasibility import (
     nearest_power_flow,
     nearest_relaxed_flow,
@@ -17,6 +16,7 @@ from tatonne.agents.solvers.feeder.feasibility import (
 from tatonne.agents.solvers.feeder.iteration import FIRST_MU, FeederIteration
 from tatonne.agents.solvers.feeder.limits import ROUNDING, Limits
 from tatonne.agents.solvers.feeder.sizes import Sizes, without_placeholders
+from tatonne.agents.solvers.feeder.system import CURRENT, VOLTAGE, Currents
 from tatonne.agents.solvers.problem import Problem
 from tatonne.modelling.private.program import Program
 from tatonne.numerics.arrays import Floats, dot, largest

@@ -12,8 +12,13 @@ import numpy as np
 
 from tatonne.coordinator.methods.auction.by_suppliers import SuppliersRoute
 from tatonne.coordinator.methods.auction.by_tso import LinkPrices, PairPrices
-from tatonne.coordinator.methods.auction.opening import KnownMarket, places_of
-from tatonne.coordinator.methods.auction.transport import STEP1, Prices, Transport
+from tatonne.coordinator.methods.auction.transport import (
+    STEP1,
+    KnownMarket,
+    Prices,
+    Transport,
+    places_of,
+)
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.session import Iterate, Session, Stalled
 from tatonne.market.market import Market

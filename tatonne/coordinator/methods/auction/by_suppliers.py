@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from tatonne.coordinator.methods.auction.opening import KnownMarket, Slack
-from tatonne.coordinator.methods.auction.transport import Prices, Transport, adjust_link_prices
+from tatonne.coordinator.methods.auction.transport import (
+    KnownMarket,
+    Prices,
+    Slack,
+    Transport,
+    adjust_link_prices,
+)
 from tatonne.coordinator.session import Stalled
 from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.protocol import messages as m

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from tatonne.coordinator.methods.auction.opening import KnownMarket, Slack
 from tatonne.coordinator.methods.auction.transport import (
     COST_FLOOR,
     STEP0,
+    KnownMarket,
     Prices,
+    Slack,
     Transport,
     adjust_link_prices,
 )

@@ -12,7 +12,7 @@ import numpy as np
 from tatonne.coordinator.methods.commitment.master import Combination, Master, network_profit
 from tatonne.coordinator.methods.commitment.pool import Limits, SchedulePool
 from tatonne.coordinator.session import Iterate, Session
-from tatonne.coordinator.sizes import turnover
+from tatonne.coordinator.verdict import turnover
 from tatonne.market.network import Point
 from tatonne.numerics.arrays import Floats, dot, largest
 from tatonne.protocol.stepping import FREE

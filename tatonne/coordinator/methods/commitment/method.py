@@ -1,26 +1,29 @@
 """The stages of unit commitment, from the relaxation to the settlement."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, Field
 
 from tatonne.coordinator.exchange import Infeasible
 from tatonne.coordinator.interior.angles import search_in_angles
+from tatonne.coordinator.interior.path import cold_centre
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.commitment.branching import ScheduleSearch
 from tatonne.coordinator.methods.commitment.generation import ColumnGeneration
-from tatonne.coordinator.methods.commitment.settlement import Pricing, settle
+from tatonne.coordinator.methods.commitment.master import network_profit
 from tatonne.coordinator.session import Iterate, Session
-from tatonne.coordinator.sizes import turnover
+from tatonne.coordinator.verdict import turnover
 from tatonne.market.network import Point
 from tatonne.market.support import CONVEX, DESIGNS, Feature, Support
-from tatonne.numerics.arrays import Floats
+from tatonne.numerics.arrays import Floats, dot
 from tatonne.protocol import messages as m
 
 _RELAXED_GAP = 0.1  # of the tolerance: the relative duality gap at which the relaxation is solved
 _NO_SCHEDULE = "no commitment of whole units can meet the demand, though fractions of units could"
+Pricing = Literal["convex-hull", "fixed", "relaxed"]
 
 
 class CommitmentOptions(BaseModel):
@@ -62,7 +65,7 @@ class UnitCommitment(Method, CommitmentOptions):
 
         values = generation.pool.by_participant(search.values)
         session.ask_each({k: m.Commit(values[k]) for k in everyone}, m.Ready)
-        for iterate in search_in_angles(session, dense=True):
+        for iterate in search_in_angles(session, cold_centre(session), dense=True):
             points = {"convex-hull": hull.bound.point, "fixed": iterate.point, "relaxed": relaxed}
             facts = (self.pricing, hull.bound.value, pricing_rounds, generation.radius)
             yield Iterate(
@@ -76,7 +79,7 @@ class UnitCommitment(Method, CommitmentOptions):
 
 def _relaxation(session: Session) -> Generator[Iterate, None, tuple[Point, Floats]]:
     """Clear the market with fractions of units. Gives its prices, and each good's volume."""
-    for iterate in search_in_angles(session, dense=True):
+    for iterate in search_in_angles(session, cold_centre(session), dense=True):
         now, tolerance = iterate.measurement, session.tolerance
         assert now.quantities
         offers = now.quantities.offers
@@ -89,3 +92,52 @@ def _relaxation(session: Session) -> Generator[Iterate, None, tuple[Point, Float
         if is_solved:
             break
     return iterate.point, volume
+
+
+@dataclass(frozen=True)
+class RuleSettlement:
+    """The schedule under one rule."""
+
+    point: Point
+    """That rule's prices and duals, with the schedule's flows."""
+    uplifts: Sequence[m.Uplift]
+    network_shortfall: float
+    """How much more congestion rent other flows would earn."""
+
+
+@dataclass(frozen=True)
+class CommitmentResult:
+    """The outcome of unit commitment, in the market's own units."""
+
+    pricing: str
+    bound: float
+    net_cost: float
+    pricing_rounds: int
+    rules: Mapping[str, RuleSettlement]
+
+
+def settle(
+    session: Session,
+    points: Mapping[str, Point],
+    pricing: str,
+    bound: float,
+    pricing_rounds: int,
+    radius: float,
+) -> tuple[Point, CommitmentResult]:
+    """A round for each rule. The chosen one comes last, so that its prices stand. Also gives that
+    rule's point."""
+    network, base, flows = session.network, session.exchange.base, points["fixed"].variables
+    carried, rules = network.withdrawal @ flows + network.base_withdrawal, {}
+    overloads = dot(network.cost, flows)
+    for rule in sorted(points, key=pricing.__eq__):
+        point = replace(points[rule], variables=flows)
+        replies = session.ask(m.AskUplift(point.price, radius), m.Uplift).each
+        shortfall = network_profit(network, point) + dot(point.price, carried) + overloads
+        uplifts = [base.from_per_unit(each) for each in replies]
+        rules[rule] = RuleSettlement(
+            point.from_per_unit(base), uplifts, base.money * max(shortfall, 0.0)
+        )
+    net_cost = base.money * overloads + sum(each.net_cost for each in uplifts)
+    ordered = {rule: rules[rule] for rule in points}
+    result = CommitmentResult(pricing, base.money * bound, net_cost, pricing_rounds, ordered)
+    return rules[pricing].point, result

@@ -17,7 +17,7 @@ from tatonne.coordinator.methods.dantzig_wolfe.decomposition import (
     Decomposition,
 )
 from tatonne.coordinator.session import Iterate, Patience, Session, Stalled
-from tatonne.coordinator.sizes import turnover
+from tatonne.coordinator.verdict import turnover
 from tatonne.market.support import QUADRATIC, Feature, Support
 from tatonne.numerics.arrays import dot, largest, no_indices
 

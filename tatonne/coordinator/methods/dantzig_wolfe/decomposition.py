@@ -6,9 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from tatonne.coordinator.methods.dantzig_wolfe.columns import ColumnPool
 from tatonne.coordinator.methods.dantzig_wolfe.grids import GridInMaster, GridOutside
-from tatonne.coordinator.methods.dantzig_wolfe.master import MasterSolution, solve_master
+from tatonne.coordinator.methods.dantzig_wolfe.master import (
+    ColumnPool,
+    MasterSolution,
+    solve_master,
+)
 from tatonne.coordinator.session import Session, Stalled
 from tatonne.errors import ProtocolError
 from tatonne.market.goods import Product

@@ -1,39 +1,24 @@
 """The grid's two places: inside the master problem, or outside as one more source of proposals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, eye_array
 
-from tatonne.coordinator.complementarity import FlowBounds
-from tatonne.coordinator.grid_model import GridModel
-from tatonne.coordinator.methods.dantzig_wolfe.columns import ColumnPool
+from tatonne.coordinator.grid_model import FlowBounds, GridModel
+from tatonne.coordinator.methods.dantzig_wolfe.master import ColumnPool, Constraints
 from tatonne.coordinator.reduction import MonitoredNetwork, NoPtdfs
 from tatonne.coordinator.session import Stalled
 from tatonne.errors import Unfit
 from tatonne.market.network import Network, Point
-from tatonne.numerics.arrays import Floats, SparseMatrix
+from tatonne.numerics.arrays import Floats
 from tatonne.numerics.sparse import linked
 from tatonne.protocol import messages as m
 from tatonne.protocol.matrix import Matrix
 
 _OVERLOAD = 1e-10  # of a line's range: a smaller overload is rounding
-
-
-@dataclass(frozen=True)
-class Constraints:
-    """spread · supply + own · variables = target, for bounded variables of the master's own.
-
-    With y the rows' duals, the prices are spreadᵀ · y.
-    """
-
-    spread: SparseMatrix
-    own: SparseMatrix
-    target: Floats
-    lower: Floats
-    upper: Floats
 
 
 class GridInMaster:

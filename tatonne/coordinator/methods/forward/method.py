@@ -17,7 +17,7 @@ from tatonne.coordinator.methods.forward.pieces import (
     in_shared_rounds,
 )
 from tatonne.coordinator.session import Iterate, Session, Stalled, Unsettled
-from tatonne.coordinator.sizes import turnover
+from tatonne.coordinator.verdict import turnover
 from tatonne.market.market import Market
 from tatonne.market.network import Point
 from tatonne.market.support import DESIGNS, QUADRATIC, Condition, Feature, Support
