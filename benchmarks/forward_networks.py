@@ -16,7 +16,7 @@ import pandas as pd
 from common import header, row
 
 import tatonne
-from tatonne.coordinator.forward.game import Game
+from tatonne.coordinator.methods.forward.game import Game
 from tatonne.protocol import messages as m
 
 # By zones and firms: outer iterations and quadratic programs, as mean (least to most).

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import tatonne
-from tatonne.coordinator.forward.method import TwoSettlements
 from tatonne.coordinator.methods.commitment.method import UnitCommitment
-from tatonne.coordinator.methods.interior.method import FORMULATIONS
+from tatonne.coordinator.methods.forward.method import TwoSettlements
+from tatonne.coordinator.methods.interior import FORMULATIONS
 from tatonne.coordinator.methods.own import OwnMethod
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.market.support import DEFENCES, WINDOWS, Condition, Feature, Support

@@ -18,7 +18,7 @@ Pricing = Literal["convex-hull", "fixed", "relaxed"]
 Approximation = Literal["exact", "symmetrised", "pies"]
 
 MOST_MASTER_STEPS = 1000  # keeps one iteration of dantzig-wolfe finite; its paper takes at most 25
-MAX_HISTORY_PRICES = 200_000  # rows: a few megabytes
+MAX_HISTORY_PRICES = 200_000  # rows: about 8 MB as a pandas frame, and as much as CSV
 
 
 def option(

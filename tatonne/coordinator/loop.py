@@ -10,7 +10,7 @@ import numpy as np
 from tatonne.coordinator.exchange import Exchange, HasIntegers, Infeasible
 from tatonne.coordinator.grid_model import GridModel
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.price_history import MAX_HISTORY_PRICES, PriceHistory
+from tatonne.coordinator.price_history import PriceHistory
 from tatonne.coordinator.scale import OWN_UNITS, calls_for_base_units, in_base_units
 from tatonne.coordinator.session import Iterate, OutOfRounds, Patience, Session, Stalled, Unsettled
 from tatonne.coordinator.verdict import Check, Infeasibility, Shortfall, Status, Unbounded, check
@@ -20,6 +20,7 @@ from tatonne.market.market import Market
 from tatonne.market.network import Network, Point
 from tatonne.market.support import objection
 from tatonne.numerics.arrays import Floats
+from tatonne.options import MAX_HISTORY_PRICES
 from tatonne.protocol import messages as m
 from tatonne.protocol.per_unit import Base
 from tatonne.text import first_few

@@ -5,8 +5,6 @@ from typing import NamedTuple
 from tatonne.market.goods import Goods, Product
 from tatonne.numerics.arrays import Floats
 
-MAX_HISTORY_PRICES = 200_000  # by default: about 8 MB as a pandas frame, and as much as CSV
-
 
 class PriceRecord(NamedTuple):
     """The prices that a method had reached after a round. `number` counts its steps from 0."""

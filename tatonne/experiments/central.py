@@ -15,7 +15,7 @@ from scipy.sparse import diags_array, eye_array, kron
 from tatonne.agents.participant import Agent
 from tatonne.agents.solvers.feeder.feasibility import LORENTZ
 from tatonne.agents.solvers.problem import Problem
-from tatonne.coordinator.methods.interior.path import FIRST_LIMITS, MORE_LIMITS
+from tatonne.coordinator.grid_model import FIRST_LIMITS, MORE_LIMITS
 from tatonne.experiments.central_security import SecureFlows
 from tatonne.experiments.central_tangents import Tangents
 from tatonne.market.grid import Grid

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tatonne.coordinator.forward.method import GameOptions
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.errors import InputError, TatonneError, Unfit
 from tatonne.experiments.agreement import agreement
 from tatonne.experiments.central import Central, solve_centrally
 from tatonne.experiments.ignoring_feeders import by_feeders
+from tatonne.options import GameOptions
 from tatonne.report.result import Result
 from tatonne.report.settlement import accounts
 from tatonne.run.clearing import clear

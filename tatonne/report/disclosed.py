@@ -9,6 +9,7 @@ from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol.messages import Disclosure
 from tatonne.report.own_columns import Described, joined
+from tatonne.report.tables import from_rows
 
 SERIES_COLUMNS = ("participant", "series", "period", "state", "value")
 _LABELS = ("node", "carrier")
@@ -63,7 +64,7 @@ def series(market: Market, disclosures: Sequence[Disclosure | None]) -> pd.DataF
         for name, values in (told.series.items() if told else ())
         for time, value in zip(times, values.tolist(), strict=True)
     ]
-    return pd.DataFrame(rows, columns=SERIES_COLUMNS).astype({"value": float})
+    return from_rows(rows, SERIES_COLUMNS, "value")
 
 
 def leg_flows(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tatonne.market.market import Market
 from tatonne.protocol.messages import Disclosure
+from tatonne.report.tables import from_rows
 from tatonne.text import first_few
 
 COLUMNS = {
@@ -45,7 +46,7 @@ def feeder_tables(
         if told and told.buses
     ]
     if not parts:
-        return {name: pd.DataFrame(columns=columns) for name, columns in COLUMNS.items()}
+        return {name: from_rows([], columns) for name, columns in COLUMNS.items()}
     buses = pd.concat(parts, ignore_index=True)
     is_root = buses["from_bus"] == ""
     by_feeder = buses.assign(intake=buses["flow"] * is_root).groupby(

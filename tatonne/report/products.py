@@ -10,7 +10,7 @@ from tatonne.market.goods import Product
 from tatonne.market.market import Market
 from tatonne.numerics.arrays import Bools, Floats, Ints, no_indices, sum_by
 from tatonne.protocol.messages import Disclosure
-from tatonne.report.tables import places, trades
+from tatonne.report.tables import from_rows, places, trades
 
 COLUMNS = {
     "reserve_prices": ("reserve", "zone", "period", "state", "price", "quantity"),
@@ -19,6 +19,7 @@ COLUMNS = {
     "unit_awards": ("participant", "unit", "name", "period", "state", "quantity"),
     "accounts": ("product", "state", "paid", "received", "rent"),
 }
+_FLOATS = ("price", "quantity", "emissions", "revenue")
 _SIDE_PRODUCTS = (Product.RESERVE, Product.PERMIT)
 
 
@@ -26,6 +27,11 @@ def product_tables(
     market: Market, outcome: Outcome, disclosures: Sequence[Disclosure | None]
 ) -> dict[str, pd.DataFrame]:
     """The tables named in `COLUMNS`. They are empty in a market of energy alone."""
+    if not (market.security or market.goods.are(*_SIDE_PRODUCTS).any()):
+        return {
+            name: from_rows([], columns, *(each for each in columns if each in _FLOATS))
+            for name, columns in COLUMNS.items()
+        }
     goods, price = (
         market.goods,
         outcome.point.price if outcome.point else np.zeros(len(market.goods)),
@@ -89,14 +95,13 @@ def _unit_awards(market: Market, disclosures: Sequence[Disclosure | None]) -> pd
                 for period in market.periods
             ]
             rows += [(*label, x) for label, x in zip(labels, told.award.tolist(), strict=True)]
-    return pd.DataFrame(rows, columns=COLUMNS["unit_awards"]).astype({"quantity": float})
+    return from_rows(rows, COLUMNS["unit_awards"], "quantity")
 
 
 def _accounts(market: Market, traded: Ints, money: Floats, is_public: Bools) -> pd.DataFrame:
     """The rent on energy is the congestion rent, and that on permits the regulator's revenue."""
     goods, rows = market.goods, []
-    has_more = market.security or goods.are(*_SIDE_PRODUCTS).any()
-    for product in np.unique(goods.product[traded]).tolist() if has_more else ():
+    for product in np.unique(goods.product[traded]).tolist():
         for number, state in enumerate(goods.states):
             counted = (goods.product[traded] == product) & (goods.state[traded] == number)
             own = money[counted & ~is_public]

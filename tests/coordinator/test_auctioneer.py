@@ -8,8 +8,8 @@ import pytest
 from support import DATA, clear, tiny_case
 
 import tatonne
-from tatonne.coordinator.methods.forward.method import GameOptions
 from tatonne.coordinator.methods.registry import METHODS
+from tatonne.options import GameOptions
 from tatonne.run.conditions import Setup
 
 TWO_SETTLEMENTS = DATA / "formats" / "scenario-2-two-settlements"

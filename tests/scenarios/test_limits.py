@@ -12,7 +12,7 @@ from support import COMMAND, DATA, clear, storage_market
 import tatonne
 from tatonne import memory
 from tatonne.cli import progress
-from tatonne.coordinator.methods.dantzig_wolfe import grids
+from tatonne.coordinator import reduction
 from tatonne.modelling import compile as compiler
 from tatonne.run import footprint
 
@@ -72,17 +72,17 @@ def test_the_estimate_of_masks_is_near_what_is_allocated():
 
 
 def test_transfer_factors_grow_in_proportion_to_the_states(monkeypatch):
-    sides, factorise = [], grids.splu
+    sides, factorise = [], reduction.splu
 
     class Counting:
-        def __init__(self, matrix):
-            self._factors = factorise(matrix)
+        def __init__(self, *arguments):
+            self._factors = factorise(*arguments)
 
         def solve(self, side, trans="N"):
             sides.append(side.size)
             return self._factors.solve(side, trans)
 
-    monkeypatch.setattr(grids, "splu", Counting)
+    monkeypatch.setattr(reduction, "splu", Counting)
     scenario = tatonne.from_tables(**storage_market(4, 5, stores=()))
     assert clear(scenario, "dantzig-wolfe").cost == pytest.approx(clear(scenario).cost, rel=1e-5)
     assert max(sides) == 4 * 5  # one angle in each period and state

@@ -13,12 +13,11 @@ from tatonne.numerics.variational import Inequality, Unsolved
 
 _ACCURACY = 1e-10  # OSQP's tolerances; Clarabel's are a hundredth of this
 _MOST_ITERATIONS = 2000  # of OSQP, after which Clarabel takes over
-_ACCURATE = 1e-6  # if Clarabel's residuals are larger, `Inequality` solves the problem again
-_CLOSED_GAP = 1e-10  # the same for its relative duality gap, whose square root bounds x's error
+_ACCURATE = 1e-6  # a point of Clarabel's with larger residuals or a larger gap is never used
 _ZERO_TARGET = 1e-9  # with no variables left, a larger target makes the equalities infeasible
 _LARGEST_COST = 1e4  # with larger costs, Clarabel may take a bounded problem for an unbounded one
 
-_Found = tuple[Floats, Floats, bool]  # x, the duals, and whether they are accurate
+_Found = tuple[Floats, Floats, float]  # x, the duals, and their error, or 0 if they are solved
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,9 @@ class QpSolver:
     Clarabel takes over. With `asymmetry` added to the hessian, the problem is a variational
     inequality, which `Inequality` solves. The QP then only proves feasibility and gives x's scale.
 
-    Where Clarabel ends short of its tolerances, as "almost solved", the residuals and the duality
-    gap of its point are checked. If one is large, an interior-point iteration finishes the solve.
+    Where Clarabel ends short of its tolerances, as "almost solved", an interior-point iteration
+    finishes the solve. If that fails, Clarabel's point stands only where its residuals and its
+    duality gap are small.
     """
 
     def __init__(
@@ -63,15 +63,16 @@ class QpSolver:
                 raise Contradiction
             return QpSolution(linear, np.zeros(len(target)), linear)
         low, high = np.append(target, lower), np.append(target, upper)
-        x, y, accurate = self._by_osqp(linear, low, high) or self._by_clarabel(linear, low, high)
+        x, y, error_left = self._by_osqp(linear, low, high) or self._by_clarabel(linear, low, high)
         dual, bound_dual = -y[: self._equalities], y[self._equalities :]
-        if self._is_asymmetric or not accurate:
+        if self._is_asymmetric or error_left:
             rows = self._rows[: self._equalities]
             problem = Inequality(self._curvature, linear, rows, rows.T, target, lower, upper)
             try:
                 x, dual, bound_dual = problem.solve(typical=max(largest(x), 1.0))
             except Unsolved as error:
-                raise NoSolution(f"its own problem {error}") from None
+                if self._is_asymmetric or error_left > _ACCURATE:
+                    raise NoSolution(f"its own problem {error}") from None
         return QpSolution(np.clip(x, lower, upper), dual, bound_dual)
 
     def _by_osqp(self, linear: Floats, low: Floats, high: Floats) -> _Found | None:
@@ -92,7 +93,7 @@ class QpSolver:
         if found.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             raise KeyboardInterrupt  # OSQP takes Ctrl-C for itself
         solved = found.info.status_val == osqp.SolverStatus.OSQP_SOLVED
-        return (found.x.copy(), found.y.copy(), True) if solved else None
+        return (found.x.copy(), found.y.copy(), 0.0) if solved else None
 
     def _by_clarabel(self, linear: Floats, low: Floats, high: Floats) -> _Found:
         equal = low == high
@@ -123,7 +124,9 @@ class QpSolver:
         if self._osqp:
             self._osqp.warm_start(x=x, y=y)
         gap = abs(found.obj_val - found.obj_val_dual) / max(abs(found.obj_val), 1.0)
-        return x, y, max(found.r_prim, found.r_dual) < _ACCURATE and gap < _CLOSED_GAP
+        error = max(found.r_prim, found.r_dual, gap)
+        is_solved = found.status == clarabel.SolverStatus.Solved and error < _ACCURATE
+        return x, y, 0.0 if is_solved else max(error, _ACCURACY)
 
 
 def _narrow(given: "SparseMatrix | csc_matrix[np.float64]") -> "csc_matrix[np.float64]":

@@ -9,7 +9,6 @@ from itertools import count
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.projection import Projection
@@ -17,6 +16,7 @@ from tatonne.coordinator.session import Iterate, Session
 from tatonne.market.listing import Trait
 from tatonne.market.support import CONVEX, OPEN_REPLIES, Condition, Feature, Support
 from tatonne.numerics.arrays import largest
+from tatonne.options import AdmmOptions
 from tatonne.protocol import messages as m
 
 _BALANCE = 5  # the penalty is tuned if the residuals differ by this factor, and by at most as much
@@ -24,7 +24,7 @@ _PENALTIES = (1e-8, 1e8)  # the least and the most that tuning may give
 _LEAST_SCALE, _LEAST_RESIDUAL = 1e-9, 1e-16  # keep the relative residuals' ratio finite
 
 
-class Admm(Method):
+class Admm(Method, AdmmOptions):
     """Participants answer with a penalty on moving; the network corrects what it cannot carry."""
 
     name: ClassVar[str] = "admm"
@@ -32,9 +32,6 @@ class Admm(Method):
     max_rounds: ClassVar[int] = 10_000
     support = Support(name, CONVEX | {Feature.FORWARD_GAME}, OPEN_REPLIES)
     takes_start = True
-
-    penalty: float = Field(1.0, gt=0, le=1e12)
-    """The starting penalty."""
 
     def search(self, session: Session) -> Iterator[Iterate]:
         network, listings = session.network, session.market.listings

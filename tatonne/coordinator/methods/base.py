@@ -4,17 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from typing import ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict
-
 from tatonne.coordinator.diagnosis import diagnose
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.market.support import Condition, Support
+from tatonne.options import Options
 
 
-class Method(BaseModel, ABC):
+class Method(Options, ABC):
     """A rule for moving prices. Its fields are its options."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     name: ClassVar[str]
     summary: ClassVar[str]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from tatonne.coordinator.diagnosis import rule_out_sealed_shortfall
 from tatonne.coordinator.grid_model import TooManyLimits
@@ -15,6 +15,7 @@ from tatonne.coordinator.reduction import NoPtdfs
 from tatonne.coordinator.session import Iterate, Session, Stalled
 from tatonne.errors import Unfit
 from tatonne.market.support import CONVEX, Condition, Feature, Support
+from tatonne.options import InteriorOptions
 
 _SECOND_SEALED_MU = 1e7  # the first barrier parameter of the sealed search that follows a stall
 _FEATURES = CONVEX | {Feature.FORWARD_GAME}
@@ -29,7 +30,7 @@ FORMULATIONS = {
 }
 
 
-class Interior(Method):
+class Interior(Method, InteriorOptions):
     """Each participant keeps its own variables and cuts its own steps."""
 
     name: ClassVar[str] = "interior"
@@ -38,9 +39,6 @@ class Interior(Method):
     support = Support(name, _FEATURES, {Condition.MASKED, Condition.SEALED})
     rebases = "first"
     adds_limits = takes_start = True
-
-    formulation: Literal["angles", "ptdf"] | None = None
-    """By default `angles`, and in a sealed run `ptdf`."""
 
     def for_integers(self) -> Method:
         if self.formulation:

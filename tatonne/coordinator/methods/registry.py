@@ -6,13 +6,13 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from tatonne.coordinator.forward.method import GameOptions, TwoSettlements
 from tatonne.coordinator.methods.admm import Admm
 from tatonne.coordinator.methods.auction import Auction
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.methods.commitment.method import CommitmentOptions, UnitCommitment
+from tatonne.coordinator.methods.commitment.method import UnitCommitment
 from tatonne.coordinator.methods.dantzig_wolfe import DantzigWolfe
-from tatonne.coordinator.methods.interior.method import Interior
+from tatonne.coordinator.methods.forward.method import TwoSettlements
+from tatonne.coordinator.methods.interior import Interior
 from tatonne.coordinator.methods.newton import Newton
 from tatonne.coordinator.methods.own import OwnMethod, Rule
 from tatonne.coordinator.methods.proximal import Proximal
@@ -27,6 +27,7 @@ from tatonne.market.support import (
     features_of,
     objection,
 )
+from tatonne.options import CommitmentOptions, GameOptions
 from tatonne.plugins import resolve
 
 M = TypeVar("M", bound=BaseModel)

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from tatonne.coordinator.grid_model import FlowBounds, fischer_burmeister
 from tatonne.coordinator.methods.base import Method
@@ -23,6 +22,7 @@ from tatonne.market.support import (
     Support,
 )
 from tatonne.numerics.arrays import Floats, largest
+from tatonne.options import SubgradientOptions
 from tatonne.protocol import messages as m
 
 _NEEDS_POWER_FLOW = "needs a grid whose flows follow from its injections"
@@ -36,7 +36,7 @@ def _limits(market: Market) -> str | None:
     return f"{_NEEDS_POWER_FLOW}: no AC line with a fixed flow, no reactances that cancel"
 
 
-class Subgradient(Method):
+class Subgradient(Method, SubgradientOptions):
     """Raises the multiplier of each broken limit and lowers the others. Uses quantities alone."""
 
     name: ClassVar[str] = "subgradient"
@@ -51,9 +51,6 @@ class Subgradient(Method):
         _limits,
     )
     takes_start = True
-
-    step_rule: Literal["harmonic", "sqrt", "constant", "normalised"] = "harmonic"
-    step_size: float = Field(1.0, gt=0, le=1e12)
 
     def search(self, session: Session) -> Iterator[Iterate]:
         network, nothing = session.network, np.zeros(0)

@@ -6,7 +6,7 @@ Problems". The numbers of algorithms and sections in this package are that thesi
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from tatonne.coordinator.session import Iterate, Session, Stalled
 from tatonne.market.market import Market
 from tatonne.market.support import DESIGNS, Feature, Support
 from tatonne.numerics.arrays import largest
+from tatonne.options import AuctionOptions
 from tatonne.protocol import messages as m
 
 _VARIANTS: dict[int, Callable[[KnownMarket], Transport]] = {
@@ -42,7 +43,7 @@ def _limits(market: Market) -> str | None:
     return None if fits else _NEEDS_GAS
 
 
-class Auction(Method):
+class Auction(Method, AuctionOptions):
     """Clears the commodity markets, adjusts transport prices, and repeats, ever more exactly."""
 
     name: ClassVar[str] = "auction"
@@ -58,8 +59,6 @@ class Auction(Method):
         },
         limits=_limits,
     )
-
-    variant: Literal[1, 2, 3] = 3
 
     def search(self, session: Session) -> Iterator[Iterate]:
         known = KnownMarket(session)

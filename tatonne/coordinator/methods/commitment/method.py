@@ -3,9 +3,7 @@
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, ClassVar, Literal
-
-from pydantic import BaseModel, Field
+from typing import ClassVar
 
 from tatonne.coordinator.exchange import Infeasible
 from tatonne.coordinator.interior.angles import search_in_angles
@@ -19,18 +17,11 @@ from tatonne.coordinator.verdict import turnover
 from tatonne.market.network import Point
 from tatonne.market.support import CONVEX, DESIGNS, Feature, Support
 from tatonne.numerics.arrays import Floats, dot
+from tatonne.options import CommitmentOptions
 from tatonne.protocol import messages as m
 
 _RELAXED_GAP = 0.1  # of the tolerance: the relative duality gap at which the relaxation is solved
 _NO_SCHEDULE = "no commitment of whole units can meet the demand, though fractions of units could"
-Pricing = Literal["convex-hull", "fixed", "relaxed"]
-
-
-class CommitmentOptions(BaseModel):
-    """docs/commitment.md describes them."""
-
-    pricing: Pricing = "convex-hull"
-    schedule_gap: Annotated[float, Field(ge=0, lt=1)] = 1e-4
 
 
 class UnitCommitment(Method, CommitmentOptions):

@@ -12,14 +12,12 @@ from typing import ClassVar
 import numpy as np
 
 from tatonne.coordinator.methods.base import Method
-from tatonne.coordinator.methods.dantzig_wolfe.decomposition import (
-    DantzigWolfeOptions,
-    Decomposition,
-)
+from tatonne.coordinator.methods.dantzig_wolfe.decomposition import Decomposition
 from tatonne.coordinator.session import Iterate, Patience, Session, Stalled
 from tatonne.coordinator.verdict import turnover
 from tatonne.market.support import QUADRATIC, Feature, Support
 from tatonne.numerics.arrays import dot, largest, no_indices
+from tatonne.options import DantzigWolfeOptions
 
 _MOST_REPEATS = 20  # of a master without new columns
 _PATIENCE = 100  # iterations without a halving of the error, after which the run has stalled

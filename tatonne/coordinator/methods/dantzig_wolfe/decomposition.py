@@ -1,10 +1,9 @@
 """The two steps of an iteration: the subproblems, by a round, and the master problem."""
 
 from contextlib import suppress
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, Field
 
 from tatonne.coordinator.methods.dantzig_wolfe.grids import GridInMaster, GridOutside
 from tatonne.coordinator.methods.dantzig_wolfe.master import (
@@ -18,27 +17,15 @@ from tatonne.market.goods import Product
 from tatonne.numerics.arrays import Floats, Ints, largest
 from tatonne.numerics.bounds import price_sizes
 from tatonne.numerics.variational import Unsolved
+from tatonne.options import DantzigWolfeOptions
 from tatonne.protocol import messages as m
 
 _LAGS: dict[str, Any] = {"exact": "nothing", "symmetrised": "asymmetry", "pies": "cross-price"}
 _ALPHA = 0.1  # by which an approximate master's error must fall in each iteration
-_MOST_MASTER_STEPS = 1000  # keeps one iteration finite; the paper takes at most 25
 # Variables without bounds are proposed within a box: this, or so many times the largest so far.
 _FIRST_RADIUS, _RADIUS_GROWTH = 1e4, 3
 _SLACK = 1e-8  # of a row's size: the least that the master's solver can tell from none
 _UNDETERMINED_MOVE = 1e-2  # a price that `_SLACK` moves by this share is not unique
-
-
-class DantzigWolfeOptions(BaseModel):
-    """docs/methods.md describes them."""
-
-    form: Literal["modified", "standard"] = "modified"
-    master: Literal["exact", "symmetrised", "pies"] = "exact"
-    drop_after: Annotated[int, Field(ge=0)] = 10
-    split_above: Annotated[int, Field(ge=0, lt=2**32)] = 30
-    artificial_cost: Annotated[float, Field(gt=0, le=1e9)] = 1000.0
-    master_steps: Annotated[int, Field(ge=1, le=_MOST_MASTER_STEPS)] = 4
-    subproblem: Literal["exact", "symmetrised", "pies"] = "exact"
 
 
 class Decomposition:

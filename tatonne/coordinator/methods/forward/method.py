@@ -2,10 +2,9 @@
 
 from collections.abc import Collection, Generator, Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
 
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.methods.forward.game import Game, GameVerdict, Rules, Trajectory
@@ -22,6 +21,7 @@ from tatonne.market.market import Market
 from tatonne.market.network import Point
 from tatonne.market.support import DESIGNS, QUADRATIC, Condition, Feature, Support
 from tatonne.numerics.arrays import Floats, largest
+from tatonne.options import GameOptions
 from tatonne.protocol import messages as m
 
 T = TypeVar("T")
@@ -29,17 +29,6 @@ _RANGE = 100  # a position without a bound is searched to this multiple of the m
 # A move of the tolerance over _STILL, as a share of sales, is none. Nor is a gain of the tolerance
 # over _NO_GAIN, as a share of the turnover.
 _STILL, _NO_GAIN = 10, 100
-
-
-class GameOptions(BaseModel):
-    """The options of the forward game."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    damping: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    starts: Annotated[int, Field(ge=1, le=1000)] = 1
-    max_iterations: Annotated[int, Field(ge=1)] = 200
-    stop_when_stationary: bool = False
 
 
 @dataclass(frozen=True)
