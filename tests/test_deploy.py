@@ -35,6 +35,7 @@ def listeners(processes):
     return found
 
 
+@pytest.mark.slow
 def test_the_laptop_cluster(tmp_path):
     split = command("split", "case9", "DIR", "--gencos", 1, "--dsos", 1, "--sites", 2, cwd=tmp_path)
     assert split.returncode == 0, split.stderr
@@ -72,6 +73,7 @@ def test_the_laptop_cluster(tmp_path):
     assert list(home.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_local_run_contacts_no_other_address(tmp_path):
     apart = ("unshare", "--net", "--pid", "--fork", "--mount-proc", "--kill-child")
     if absent := [tool for tool in ("strace", "unshare", "ip") if not shutil.which(tool)]:

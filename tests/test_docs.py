@@ -36,6 +36,7 @@ def steps(page):
             yield from ((each, "") for each in commands if not each.startswith(NEED_HOSTS))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("page", [p for p in PAGES if any(steps(p))], ids=lambda page: page.name)
 def test_a_page_works_from_top_to_bottom(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -84,6 +85,7 @@ def test_each_public_docstring_lists_its_arguments():
         assert sorted(listed) == sorted(each.name for each in reference.parameters(thing)), name
 
 
+@pytest.mark.slow
 def test_the_contributor_s_steps_add_an_asset_and_a_method(tmp_path):
     """Each block names its file in its first line. They are applied to a copy of the package."""
     shutil.copytree(ROOT / "tatonne", tmp_path / "tatonne")

@@ -16,6 +16,7 @@ import tatonne
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 def test_the_fleet_example_on_ray():
     scenario = tatonne.load(EXAMPLES / "fleet")
     result = tatonne.clear(scenario)
@@ -41,6 +42,7 @@ def test_the_irrigation_example_on_ray():
         clear(scenario)
 
 
+@pytest.mark.slow
 def test_the_method_example_on_ray():
     method = f"{EXAMPLES / 'secant_method.py'}:secant"
     result = json.loads(
@@ -50,6 +52,7 @@ def test_the_method_example_on_ray():
     assert result["cost"] == pytest.approx(565.205966)
 
 
+@pytest.mark.slow
 def test_the_storage_example_on_ray(capsys):
     runpy.run_path(str(EXAMPLES / "storage_days.py"), run_name="__main__")
     assert "storage-days: converged" in capsys.readouterr().out

@@ -79,6 +79,7 @@ def test_the_report_and_the_transcript_show_the_clerks(recorded, cli):
     assert "Decision" in cli("transcript", folder, "--participant", "clerk1").out
 
 
+@pytest.mark.slow
 def test_the_seed_does_not_fix_the_path_on_a_lossy_network(tmp_path):
     first = clear(ONE_NODE, sealed=True, seed=1, max_rounds=8)
     network = {"latency": 0.01, "loss": 0.1}
@@ -88,6 +89,7 @@ def test_the_seed_does_not_fix_the_path_on_a_lossy_network(tmp_path):
     assert first.price_history["price"].iloc[1] != whole.price_history["price"].iloc[1]
 
 
+@pytest.mark.slow
 def test_a_dead_clerk_is_named_and_the_run_resumes(tmp_path, monkeypatch):
     carry, calls = clerks.Clerks.carry, []
 
@@ -105,6 +107,7 @@ def test_a_dead_clerk_is_named_and_the_run_resumes(tmp_path, monkeypatch):
     assert prices(resumed) == pytest.approx([30], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_infeasible_market_gets_its_shortfall():
     with fixed_secrets():
         result = clear(tiny_case([100], [(1, 0, 60, 10, 0)]), sealed=True)
@@ -112,10 +115,11 @@ def test_an_infeasible_market_gets_its_shortfall():
     assert result.shortfall["unserved"].sum() == pytest.approx(40, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_split_scenario_clears_with_clerks_on_ray(cli, tmp_path):
     assert cli("split", "case9", tmp_path).code == 0
     scenario = tatonne.load(tmp_path / "public")
-    result = tatonne.clear(scenario, sealed=True, actors=2, out=tmp_path / "run")
+    result = tatonne.clear(scenario, sealed=True, out=tmp_path / "run")
     assert prices(result) == pytest.approx(prices(clear("case9")), rel=1e-5)
     assert not list((tmp_path / "run").glob("*.secret"))
 

@@ -64,7 +64,8 @@ def test_a_second_run_in_the_same_process_is_refused(tmp_path):
     assert clear("case9", out=tmp_path, on_progress=second).status == "converged"
 
 
-@pytest.mark.parametrize("length", [0, 60])
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("length", [0, 9, 60])
 @pytest.mark.parametrize("name", ["result.json", "prices.csv", "report.html", FILE_NAME])
 def test_a_half_written_file_blocks_nothing(name, length, finished, cli, tmp_path):
     shutil.copytree(finished[0], tmp_path, dirs_exist_ok=True)

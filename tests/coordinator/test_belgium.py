@@ -84,6 +84,7 @@ def test_forward_prices_are_expected_hub_prices():
     assert payments @ result.states["probability"] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_three_firms_reach_the_reference_outcome_where_no_firm_gains():
     result = played(3)
     assert_spot(result, "equilibrium", firms=3)
@@ -94,6 +95,7 @@ def test_three_firms_reach_the_reference_outcome_where_no_firm_gains():
             assert other.participants["profit"][k] <= result.participants["profit"][k] + 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("firms", [2, 3])
 def test_with_all_limits_the_positions_cycle(firms):
     result = played(firms, "all")
@@ -135,6 +137,7 @@ def test_one_settlement_beside_two(cli):
     assert parts == pytest.approx(table.loc["welfare", "one"])
 
 
+@pytest.mark.slow
 def test_on_ray_it_is_the_same_game(cli):
     ran = json.loads(cli("run", name_of(2), "--json").out)
     assert [row["position"] for row in ran["positions"]] == played(2).positions["position"].tolist()

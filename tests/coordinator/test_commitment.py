@@ -21,6 +21,7 @@ def loaded(tmp_path, instance):
     return tatonne.load(tmp_path / "day.json")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("answer", rows(CASES / "answers.csv"), ids=lambda row: row["case"])
 def test_the_published_examples(answer):
     path = CASES / f"{answer['case']}.json"
@@ -89,6 +90,7 @@ def enumerated(instance):
     return min(costs, default=None)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", [*range(12), 115])  # the last has ties in its dispatch
 def test_random_markets_agree_with_enumeration(seed, tmp_path):
     instance = drawn(seed)
@@ -188,6 +190,7 @@ def with_security(parts):
     parts["demand"]["quantity"] = 480
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "change", [len, with_curves_and_a_store, with_elastic_demand, with_security]
 )
@@ -202,6 +205,7 @@ def test_a_congested_network_agrees_with_a_central_solve(template, change):
     assert result.commitment["bound"] <= net_cost - compared.welfare_loss + 1e-6 * result.cost
 
 
+@pytest.mark.slow
 def test_actors_give_the_same_and_the_run_can_be_read(template, cli, tmp_path):
     inline = clear(template, out=tmp_path)
     shared = tatonne.clear(tatonne.load(template), actors=2)

@@ -32,6 +32,7 @@ def agrees(scenario, **options):
     return result
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("form", ["modified", "standard"])
 @pytest.mark.parametrize("path", sorted(SMALL_CASES.glob("*.m")), ids=lambda path: path.stem)
 def test_small_cases(path, form):
@@ -76,6 +77,7 @@ def last_of(kind, folder):
     return [body for body in bodies if isinstance(body, kind)]
 
 
+@pytest.mark.slow
 def test_columns_are_dropped_only_if_asked(tmp_path):
     kept = {}
     for patience in (0, 2):

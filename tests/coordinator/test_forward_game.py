@@ -167,7 +167,8 @@ def profit_function(tables):
     return profits
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("seed", range(10))
 def test_each_firm_agrees_with_a_brute_force_search(seed):
     tables = random_market(seed)
     result = play(tables, stop_when_stationary=True)
@@ -192,6 +193,7 @@ def test_each_firm_agrees_with_a_brute_force_search(seed):
     assert (result.status == "converged") == (result.positions["gain"].max() < 1e-3)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", [0, 4, 15])
 def test_stores_ramps_a_fringe_and_islands(seed):
     tables, rows = random_market(seed), pd.DataFrame

@@ -67,7 +67,8 @@ def test_built_in_sets(name):
     assert result.flows["congested"].any() == congested
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("seed", range(50))
 def test_random_networks_with_conduct_contracts_and_second_sites(seed):
     random = np.random.default_rng(seed)
     nodes, firms = int(random.integers(4, 25)), int(random.integers(1, 9))
@@ -85,6 +86,7 @@ def test_random_networks_with_conduct_contracts_and_second_sites(seed):
     assert_equilibrium(tables)
 
 
+@pytest.mark.slow
 def test_a_hundred_nodes():
     result = clear("gas-100-350-30")
     assert (result.status, len(result.flows), len(result.participants)) == ("converged", 350, 32)
@@ -155,9 +157,10 @@ def test_a_contract_that_cannot_be_met(table, column, message):
     assert message in result.message
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
-    ("name", "variant"),  # gas13 takes longest, and is left to benchmarks/gas.py
-    [(name, variant) for name in GAS_SETS for variant in (2, 3) if name != "gas13"],
+    ("name", "variant"),  # gas13 takes variant 2 a minute, and is left to benchmarks/gas.py
+    [(name, variant) for name in GAS_SETS for variant in (2, 3) if (name, variant) != ("gas13", 2)],
 )
 def test_the_auction_reaches_each_equilibrium(name, variant):
     result = clear(name, "auction", variant=variant)
@@ -165,6 +168,7 @@ def test_the_auction_reaches_each_equilibrium(name, variant):
     assert prices(result) == pytest.approx(reference(GAS_SETS[name]())[0], abs=0.01)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", ["gas3-simple", "gas3-capacity-split"])
 def test_variant_1_splits_flow_by_capacity(name):
     result = clear(name, "auction", variant=1)

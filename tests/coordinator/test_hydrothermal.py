@@ -29,6 +29,7 @@ def schedule(result):
     ]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("test", TESTS)
 def test_the_printed_tables(test, method):
@@ -41,6 +42,7 @@ def test_the_printed_tables(test, method):
     assert result.participants["profit"][:3].tolist() == pytest.approx(profits, abs=0.1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("form", "factor"), [("half_quadratic", 0.5), ("full_quadratic", 1)])
 @pytest.mark.parametrize("test", TESTS)

@@ -58,6 +58,7 @@ def test_elastic_demand(method):
     assert result.welfare == pytest.approx(result.participants["profit"].sum(), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", PAPER_EVALUATIONS)
 def test_newton_needs_no_more_rounds_than_its_paper(case):
     draws = [tatonne.load(case, gencos=1, dsos=1, elastic=True, seed=seed) for seed in range(10)]
@@ -158,6 +159,7 @@ def test_what_does_not_fit_is_refused(source, method, options, message):
         clear(source, method, **options)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 2**32), st.integers(2, 12))
 def test_random_grids_end_like_the_central_solve(seed, buses):

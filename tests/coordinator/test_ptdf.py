@@ -28,6 +28,7 @@ def test_small_case(name, alone):
     assert prices(result) == pytest.approx([float(row["price"]) for row in expected], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_public_cases_get_their_status_and_cost_in_few_rounds():
     rounds = []
     for row in rows(DATA / "dcopf" / "costs.csv"):
@@ -40,6 +41,7 @@ def test_public_cases_get_their_status_and_cost_in_few_rounds():
     assert median(rounds) <= 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [

@@ -8,8 +8,7 @@ from support import DATA, SMALL_CASES, clear, rows
 from tatonne import InputError
 
 SMALL = rows(DATA / "dcopf" / "small_cases.csv")
-LARGEST = 3000  # buses; benchmarks/reference_cases.py has the larger cases too
-PUBLIC = [row for row in rows(DATA / "dcopf" / "costs.csv") if int(row["buses"]) <= LARGEST]
+PUBLIC = rows(DATA / "dcopf" / "costs.csv")
 UNFIT = {
     ("piecewise_cost", "newton"),
     ("piecewise_cost", "subgradient"),
@@ -17,6 +16,7 @@ UNFIT = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["interior", "newton", "admm"])
 @pytest.mark.parametrize("name", sorted(path.stem for path in SMALL_CASES.glob("*.m")))
 def test_small_case(name, method):
@@ -33,6 +33,7 @@ def test_small_case(name, method):
     )
 
 
+@pytest.mark.slow
 def test_public_cases_get_their_status_and_cost_in_few_rounds():
     rounds = []
     for row in PUBLIC:
@@ -42,6 +43,6 @@ def test_public_cases_get_their_status_and_cost_in_few_rounds():
             assert result.cost == pytest.approx(float(row["cost"]), rel=1e-6), row["case"]
             assert len(result.prices) == int(row["buses"]), row["case"]
         rounds.append(result.rounds)
-    assert len(rounds) == 88
-    assert median(rounds) <= 22
+    assert len(rounds) == 121
+    assert median(rounds) <= 18
     assert max(rounds) <= 70

@@ -12,6 +12,7 @@ from tatonne.scenarios.readers.matpower import columns as c
 FAULTS = DATA / "faults"
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["interior", "dantzig-wolfe"])
 @pytest.mark.parametrize(
     ("name", "cost", "price"),
@@ -30,6 +31,7 @@ def test_limits_that_are_met_exactly_or_nearly(name, cost, price, method):
     assert prices(result) == pytest.approx(price, abs=1e-3)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("masked", [False, True])
 @pytest.mark.parametrize(
     ("name", "place"),
@@ -51,6 +53,7 @@ def test_unique_prices_get_no_note(name):
     assert clear(FAULTS / name).message == ""
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("method", "masked"),
     [("interior", False), ("interior", True), ("admm", False), ("dantzig-wolfe", False)],
@@ -68,6 +71,7 @@ def test_a_market_in_watts(method):
     assert clear(FAULTS / "watts", method).cost == pytest.approx(775_673.885, abs=2e-3)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("per_dollar", [1e-6, 1, 1e4])
 @pytest.mark.parametrize("per_mw", [1e-3, 1e6])
 @pytest.mark.parametrize("method", ["interior", "newton", "admm", "dantzig-wolfe"])
@@ -98,6 +102,7 @@ def test_a_shortfall_is_given_in_the_markets_units():
     assert result.shortfall["unserved"].sum() == pytest.approx(2e8, rel=1e-5)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("method", "masked"),
     [("interior", False), ("interior", True), ("admm", False), ("dantzig-wolfe", False)],
@@ -166,6 +171,7 @@ def test_an_on_off_unit_is_not_dispatched_at_a_mix(tmp_path, least, load, error)
         assert (result.status, result.cost) == ("converged", pytest.approx(1500 + 30 * 50))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(60))
 def test_round_markets_agree_with_highs(seed):
     """benchmarks/round_numbers.py draws 2,000 of these."""

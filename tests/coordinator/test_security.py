@@ -20,6 +20,7 @@ SECURE = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("formulation", ["angles", "ptdf"])
 @pytest.mark.parametrize("case", SECURE)
 def test_the_reference_costs(case, formulation):
@@ -90,6 +91,7 @@ def test_limits_give_at_their_price(method):
     assert line["congested"]
 
 
+@pytest.mark.slow
 def test_it_clears_sealed():
     with fixed_secrets():
         result = clear(tatonne.from_tables(**triangle(contingencies=LOSE_AB)), sealed=True)
@@ -151,6 +153,7 @@ def by_explicit_outages(parts, lines, price=None):
     return rules[0].dual_value, least
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", [0, 1, 2, 10_000])
 @pytest.mark.parametrize("overload_cost", [None, 7.0])
 def test_random_grids_agree_with_a_power_flow_for_each_outage(seed, overload_cost):

@@ -63,7 +63,7 @@ PARTS = {
     "unit commitment": (UnitCommitment.support, {}, (F.COMMITMENT,)),
     "forward game": (TwoSettlements.support, {}, (F.FORWARD_GAME,)),
 }
-QUICK = ("interior", "ptdf", "newton", "secure aggregation", "unit commitment", "forward game")
+QUICK = ("interior", "ptdf", "newton", "unit commitment")
 
 
 @cache
@@ -141,6 +141,7 @@ def test_each_pair_agrees_with_the_central_solution_or_is_refused(part, feature)
         assert result.participants["profit"][0] > best_profit(*key) - 0.01
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("feature", Feature, ids=lambda feature: feature.name)
 def test_each_feature_survives_the_split_that_a_served_market_needs(feature, tmp_path):
     assert all(feature in each.features for each in RUNTIMES.values())

@@ -84,6 +84,7 @@ print(json.dumps([e.curve.slope for s in estimators for e in s.estimates(99, Tru
     assert slopes == pytest.approx(audit.units["slope"].tolist(), rel=1e-3)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("name", "method", "quantity"),
     [
@@ -98,6 +99,7 @@ def test_every_method_leaks_cost_curves(tmp_path, name, method, quantity):
     assert (share(audit, quantity) >= 0.9, share(audit, quantity, "baseline")) == (True, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gas13", "pool-40"])
 def test_secure_aggregation_hides_those_who_share_a_good(tmp_path, name):
     plain = audited(tmp_path, name)
@@ -123,6 +125,7 @@ def test_a_rival_learns_only_the_outcome(tmp_path):
     assert audit.learned.iloc[-2, 1:].tolist() == audit.learned.iloc[-1, 1:].tolist()
 
 
+@pytest.mark.slow
 def test_the_estimator_sees_through_light_noise_but_not_heavy(tmp_path):
     light, heavy = (
         audited(tmp_path, "pool-12", "subgradient", noise={"epsilon": epsilon, "bound": 200})
@@ -200,6 +203,7 @@ def test_one_proposal_gives_no_slope(tmp_path):
     assert audit.units["slope_estimate"].isna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["interior", "dantzig-wolfe"])
 def test_the_audit_grows_in_proportion_to_the_run(tmp_path, method):
     def work(hours):

@@ -14,6 +14,7 @@ def audited(folder, market, method="interior", **setup):
     return tatonne.audit(scenario, folder, by_round=False)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("hours", "discharge", "efficiency"),
     [(12, 20, 0.9), (12, 14, 0.97), (12, 20, 1), (48, 14, 0.9)],
@@ -31,6 +32,7 @@ def test_interior_gives_away_a_store(tmp_path, hours, discharge, efficiency):
     assert audit.learned["store_energy"].iloc[0] == 1
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("hours", [4, 70])
 def test_interior_gives_away_a_ramped_unit(tmp_path, hours):
     market = storage_market(hours, stores=())

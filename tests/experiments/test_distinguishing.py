@@ -63,6 +63,7 @@ def test_a_second_cost_moves_away_from_the_price_and_keeps_the_central_outcome(c
     assert not same_outcome(outcome, replace(outcome, prices=outcome.prices.assign(price=30.0)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"secure_aggregation": True}])
 def test_a_search_that_is_not_random_gives_every_cost_away(case5, options):
     found = tatonne.distinguish(case5, **options)
@@ -74,12 +75,14 @@ def test_fresh_masks_are_no_difference(case5):
     assert not observe_open(case5, options).differs_from(observe_open(case5, options))
 
 
+@pytest.mark.slow
 def test_slight_noise_hides_nothing(case5):
     noise = {"epsilon": 1e9, "cost": 1}
     found = tatonne.distinguish(case5, "admm", units="gen1", runs=4, noise=noise, max_rounds=8)
     assert (found["auc"][0], found["runs"][0]) == (1, 4)
 
 
+@pytest.mark.slow
 def test_a_secret_path_hides_more_at_the_same_cost(case5, monkeypatch):
     outcomes, coordinate = [], sealed_view.coordinate
     monkeypatch.setattr(game.secrets, "token_bytes", np.random.default_rng(3).bytes)

@@ -40,6 +40,7 @@ def copy(run, tmp_path):
     return run[0], shutil.copytree(run[1], tmp_path / "run")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "observer", ["coordinator", "clerk2", "G1", "coordinator,clerk1,G1", "clerk3,clerk3"]
 )

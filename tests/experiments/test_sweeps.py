@@ -27,6 +27,7 @@ def test_compare(cli):
     assert "newton needs strictly convex costs" in text
 
 
+@pytest.mark.slow
 def test_a_sweep_on_ray_resumes_after_a_cut_in_the_middle_of_a_line(cli, tmp_path):
     arguments = ("sweep", SAMPLE / "sweep.toml", "--out", tmp_path)
     assert "8 runs: 6 converged, 2 refused" in cli(*arguments).out
@@ -59,6 +60,7 @@ def test_a_journal_of_format_1_still_opens(cli, tmp_path):
     assert len(pd.read_csv(tmp_path / "sweep.csv")) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["leakage", "network"])
 def test_the_shipped_sweeps(cli, tmp_path, name):
     """With only the first value of each list of numbers, to be quick."""

@@ -11,6 +11,7 @@ import tatonne
 from tatonne.scenarios.split import write_split
 
 
+@pytest.mark.slow
 def test_case118_clears_sealed_among_separate_hosts(tmp_path):
     scenario = tatonne.load("case118", gencos=2, dsos=1)
     write_split(scenario, tmp_path / "market", None, identities=True)

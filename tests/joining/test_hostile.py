@@ -128,6 +128,7 @@ def test_a_round_is_never_held_again_in_another_way(tmp_path):
     assert len(list(Transcript(restarted.path))) == 1
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("reply", "reason"),
     [
@@ -200,6 +201,7 @@ def test_a_killed_participant_comes_back_with_the_same_masks(trial):
     assert prices(served.result()).tolist() == prices(expected).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resumed", [True, False])
 def test_a_killed_coordinator_comes_back(trial, tmp_path, resumed):
     options = ("--method", "admm", "--tolerance", 1e-9, "--out", out := tmp_path / "run")
@@ -216,6 +218,7 @@ def test_a_killed_coordinator_comes_back(trial, tmp_path, resumed):
     assert len(list(joined["dso1"].result().record.parent.glob("sent-*"))) == (1 if resumed else 2)
 
 
+@pytest.mark.slow
 def test_a_sealed_run_outlives_a_cut_link_to_a_clerk(trial_of):
     trial = trial_of(tatonne.load(tiny_case([100], [(1, 0, 60, 10, 0), (1, 0, 60, 30, 0)])))
     cable = Cable(trial.address)

@@ -17,6 +17,7 @@ from tatonne.protocol.transcript import Transcript
 COMMITMENT = pytest.param(DATA / "commitment" / "hua_baldick_2.json", id="commitment")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["case30", "gas5", "storage", "feeders-1", COMMITMENT])
 def test_a_process_for_each_party_gives_the_inline_prices_to_the_last_bit(source, trial_of):
     is_day = source == "storage"
@@ -188,6 +189,7 @@ def apart(cli, folder, kind, hidden):
     return trial, whole
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("kind", "hidden"),
     [

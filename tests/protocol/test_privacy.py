@@ -40,6 +40,7 @@ def test_what_the_coordinator_is_built_with_is_the_same_for_any_costs():
     assert len(coefficients_in(pickle.dumps(first.private), first)) > 50
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["interior", "newton", "subgradient", "admm"])
 def test_no_message_holds_a_coefficient(method):
     scenario = with_costs(1)

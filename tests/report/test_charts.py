@@ -146,6 +146,7 @@ def test_dispatch_is_stacked_by_carrier_and_only_wind_is_curtailed(day):
     assert (said["curtailment"], said["share curtailed"]) == ("80.00 MWh", f"{80 / 460:.1%}")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("carrier", "cost", "curtails"),
     [
@@ -277,6 +278,7 @@ def test_congestion_is_unknown_where_a_tso_does_not_disclose(tmp_path):
     assert "No link is congested" not in words(tmp_path)
 
 
+@pytest.mark.slow
 def test_an_audit_shows_its_stores_in_the_units_of_its_run(cli, tmp_path):
     clear(DATA / "formats" / "scenario-3-day", out=tmp_path)
     cli("audit", tmp_path, "--out", tmp_path)

@@ -105,6 +105,7 @@ def charging_fleet(*_, **__):
     return folder
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("error", ["ValueError", "tatonne.InputError"])
 @pytest.mark.parametrize(
     "defence",

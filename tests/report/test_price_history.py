@@ -49,6 +49,7 @@ def test_prices_are_in_the_markets_units_whatever_the_base():
     assert result.price_history["price"].iloc[-1] == pytest.approx(2e-5, rel=1e-5)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("limit", "rounds", "said"), [(5, [1, 9, 17, 25, 29], "1 in 8 of"), (1, [], "no rows")]
 )
@@ -73,6 +74,7 @@ def test_a_bad_limit_is_refused(limit):
         clear(MARKET, max_history_prices=limit)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", ["price_history.csv", "series.csv", "periods.csv"])
 def test_a_users_file_with_a_new_tables_name_is_spared(tmp_path, name):
     result = clear(MARKET, out=tmp_path)

@@ -43,6 +43,7 @@ def test_a_grid_shows_its_prices_congestion_and_rent_and_is_rebuilt_the_same(cli
     assert (tmp_path / "report.html").read_bytes() == written
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("scenario", "chart", "text"),
     [

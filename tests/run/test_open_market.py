@@ -172,6 +172,7 @@ def test_a_faulty_step_leaves_the_market_as_it_was(step, reason):
         opened.clear()
 
 
+@pytest.mark.slow
 def test_on_ray_later_clearings_start_no_process_but_for_one_that_died():
     scenario = tatonne.from_tables(**DAY)
     with tatonne.open_market(scenario, actors=2) as opened:

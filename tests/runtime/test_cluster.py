@@ -31,6 +31,7 @@ def prices_of(end):
     return [row["price"] for row in end["result"]["prices"]]
 
 
+@pytest.mark.slow
 def test_files_that_only_their_node_has_give_the_prices_of_an_inline_run(seen, scenario):
     assert prices_of(seen["run"]) == prices(clear(scenario)).tolist()
     assert [each["host"] for each in seen["run"]["result"]["participants"]] == [

@@ -25,9 +25,10 @@ def replies_in(folder):
     return read_rounds(Transcript(folder))[1]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("name", "method"),
-    [("gas13", "interior"), ("pool-30", "interior"), ("hydrothermal9-C1", "interior")]
+    [("gas13", "interior"), ("pool-100", "interior"), ("hydrothermal9-C1", "interior")]
     + [("pool-12", method) for method in ("newton", "admm", "subgradient")]
     + [("gas5", "admm")],
 )

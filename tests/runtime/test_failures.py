@@ -95,6 +95,7 @@ def test_a_killed_actor_changes_nothing(masked, monkeypatch, caplog):
     assert caplog.text.count("lost the process of") == 1
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("fault", "options", "message"),
     [
@@ -116,6 +117,7 @@ def test_a_faulty_participant_is_named_and_the_run_is_saved(fault, options, mess
     assert len(list(Transcript(tmp_path / "out").whole_rounds())) == result.rounds >= 4
 
 
+@pytest.mark.slow
 def test_a_participant_that_always_dies_is_named_in_clean_json(tmp_path):
     faulty(tmp_path, "dies")
     end = command("run", tmp_path, "--method", "admm", "--actors", 4, "--json", "--out", tmp_path)
@@ -147,6 +149,7 @@ RUNS = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("run", RUNS)
 def test_resuming_gives_the_undisturbed_run(run, tmp_path):
     name, method, options = RUNS[run]
@@ -155,7 +158,7 @@ def test_resuming_gives_the_undisturbed_run(run, tmp_path):
     interrupt(name, method, tmp_path / "cut", undisturbed.history["round"].iloc[-2], **options)
     data = (tmp_path / "cut" / FILE_NAME).read_bytes()
     start = Transcript(tmp_path / "cut").header_end
-    for end in (len(data), start, *Random(run).sample(range(start, len(data)), 2)):
+    for end in (len(data), start, *Random(run).sample(range(start, len(data)), 4)):
         folder = shutil.copytree(tmp_path / "cut", tmp_path / str(end))
         (folder / FILE_NAME).write_bytes(data[:end])
         (folder / "result.json").touch()
@@ -172,6 +175,7 @@ def test_a_finished_run_resumes_to_the_same_result(masked, cli, tmp_path):
     assert (end.code, json.loads(end.out)["prices"]) == (0, finished.to_dict()["prices"])
 
 
+@pytest.mark.slow
 def test_actors_are_rebuilt_on_resuming(tmp_path):
     interrupt(tatonne.load("gas3-cost-split"), "auction", tmp_path, 6, actors=2)
     result = tatonne.resume(tmp_path)

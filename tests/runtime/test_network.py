@@ -9,6 +9,7 @@ import tatonne
 ROUGH = {"loss": 0.2, "duplication": 0.2, "reordering": 0.2, "jitter": 0.01}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("name", "method", "more"),
     [
@@ -44,6 +45,7 @@ def test_the_same_seed_gives_the_same_run():
     assert times[0] == times[1] != times[2]
 
 
+@pytest.mark.slow
 def test_a_deadline_saves_time_among_stragglers():
     scenario, slow = tatonne.load("case30", elastic=True), {"stragglers": 0.05, "dropouts": 0.01}
     saved = 0.0
@@ -56,6 +58,7 @@ def test_a_deadline_saves_time_among_stragglers():
     assert saved > 0
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["newton", "admm", "subgradient"])
 @pytest.mark.parametrize("seed", range(3))
 def test_staleness_never_passes_for_an_equilibrium(method, seed):

@@ -12,6 +12,7 @@ from support import COMMAND, clear, command, heed_ctrl_c, prices
 import tatonne
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "count", "processes"), [("interior", None, 4), ("admm", 3, 3)])
 def test_ray_gives_the_numbers_of_inline(method, count, processes):
     scenario = tatonne.load("case30", gencos=2, dsos=2, elastic=True)
@@ -41,6 +42,7 @@ def _descendants_once(process, wanted):
     raise TimeoutError(wanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["gcs_server", "ray::Host"])
 def test_ray_keeps_to_loopback_and_ctrl_c_ends_everything(moment):
     endless = ["run", "case9", "--actors", "2", "--method", "subgradient", "--step-size", "1e-9"]
@@ -65,14 +67,16 @@ def test_ray_keeps_to_loopback_and_ctrl_c_ends_everything(moment):
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
 
 
+@pytest.mark.slow
 def test_a_gas_market_has_an_actor_for_each_supplier_and_the_tso():
-    result = tatonne.clear(tatonne.load("gas5"))
-    assert prices(result).tolist() == prices(clear("gas5")).tolist()
+    result = tatonne.clear(tatonne.load("gas13"))
+    assert prices(result).tolist() == prices(clear("gas13")).tolist()
     assert result.participants.groupby("kind")["pid"].nunique().to_dict() == {
-        "supplier": 5, "consumer": 1, "tso": 1
+        "supplier": 12, "consumer": 1, "tso": 1
     }  # fmt: skip
 
 
+@pytest.mark.slow
 def test_rounds_with_only_some_participants():
     on_ray = tatonne.clear(tatonne.load("gas3-cost-split"), "auction", actors=3)
     assert on_ray.status == "converged"

@@ -58,6 +58,7 @@ assert token() == first
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [OURS_FIRST, THEIRS_FIRST], ids=["ours first", "theirs first"])
 def test_turns(steps, tmp_path):
     (tmp_path / "ray_bootstrap_config.yaml").write_text("{}\n")  # no probe of cloud metadata

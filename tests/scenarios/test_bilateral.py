@@ -143,6 +143,7 @@ def test_demand_is_clearly_asymmetric(name):
     assert (cross.max(axis=1) / -b.diagonal()).max() > 0.2
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", FORMS, ids=lambda each: "-".join(each.values()))
 @pytest.mark.parametrize("name", SMALL)
 def test_every_form_reaches_the_equilibrium(name, options):
@@ -151,6 +152,7 @@ def test_every_form_reaches_the_equilibrium(name, options):
     assert prices(result) == pytest.approx(prices(clear(name)), rel=CLOSE)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("name", "approximation"),
     [("two-region", "pies"), ("tou3-cournot", "symmetrised")],
@@ -164,6 +166,7 @@ def test_case_c_reaches_the_equilibrium(name, approximation):
     assert prices(result) == pytest.approx(prices(clear(name)), rel=CLOSE)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", [*SMALL, "tou66", "tou66-cournot"])
 def test_interior(name):
     result = clear(name)
@@ -173,11 +176,15 @@ def test_interior(name):
     assert result.flows["congested"].any() == name.startswith("tou")
 
 
-def test_the_modified_form_clears_66_buses():
-    """benchmarks/dantzig_wolfe.py has every master, with and without market power."""
-    result = clear("tou66-cournot", "dantzig-wolfe")
-    assert_equilibrium(BUILT_IN["tou66-cournot"](), result)
-    assert prices(result) == pytest.approx(prices(clear("tou66-cournot")), rel=CLOSE)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "master"),
+    [("tou66", "exact"), ("tou66-cournot", "exact"), ("tou66-cournot", "symmetrised")],
+)
+def test_the_modified_form_clears_66_buses(name, master):
+    result = clear(name, "dantzig-wolfe", master=master)
+    assert_equilibrium(BUILT_IN[name](), result)
+    assert prices(result) == pytest.approx(prices(clear(name)), rel=CLOSE)
 
 
 def test_the_conditions_tell_cournot_from_competition():
@@ -187,7 +194,8 @@ def test_the_conditions_tell_cournot_from_competition():
         assert_regional_equilibrium(BUILT_IN["two-region"](), clear("two-region-cournot"))
 
 
-@settings(max_examples=4)
+@pytest.mark.slow
+@settings(max_examples=8)
 @given(st.floats(0, 1), st.floats(-3, 3), st.integers(40, 400))
 def test_any_conduct_asymmetry_and_limit(conduct, twist, capacity):
     tables = BUILT_IN["tou3"]()
@@ -226,6 +234,7 @@ def test_a_monopoly_sets_the_prices_that_maximise_its_profit(method, effects):
     assert prices(clear(monopoly(effects), method)) == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["interior", "dantzig-wolfe", "admm"])
 def test_asymmetry_that_outweighs_the_own_price_effects(method):
     scenario = monopoly([[-2, 3], [-2.5, -1]])

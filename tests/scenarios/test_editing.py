@@ -21,6 +21,7 @@ def compiled(scenario):
     return [pack(part).replace(bytes(7) + b"\x80", bytes(8)) for part in parts]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("source", [*BUILT_IN, "pool-12", "gas-8-20-2", *CASES], ids=str)
 def test_tables_and_folders_give_the_same_programs(cli, tmp_path, source):
     scenario = tatonne.load(source)

@@ -10,6 +10,7 @@ VOLTAGE, CURRENT, INTAKE = street_flow(2 + 1j)
 COST = 20 * (0.5 * INTAKE.real + 2 * street_flow(1 + 0.5j)[2].real)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["case33bw", "simple_four_bus_system"])
 def test_pandapowers_own_networks(name):
     """The first has ratings of 99,999 kA, and the second a voltage 0.002 above its limit."""

@@ -100,6 +100,7 @@ def parallel_circuits():
     return case
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "make", [low_voltage, high_voltage, full_line, taps_and_shunts, parallel_circuits]
 )
@@ -250,6 +251,7 @@ def test_a_grid_agrees_with_a_conic_solve(changes):
     assert street["intake"] - street["losses"] == pytest.approx(0.6 * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -38,6 +38,7 @@ def frames(folder):
     return tables | tomllib.loads((folder / "scenario.toml").read_text())
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", DESIGNS)
 def test_init_validate_run(cli, tmp_path, kind):
     folder = tmp_path / "mine"

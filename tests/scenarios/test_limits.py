@@ -31,6 +31,7 @@ def test_too_many_states_are_refused_before_any_is_built(gigabytes, monkeypatch)
         tatonne.from_tables(**storage_market(24, 2400, stores=("A",) * 4, ramps=True))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_gas_network_beyond_the_ulimit_is_refused():
     line = ["sh", "-c", 'ulimit -v 4000000; exec "$@"', "-", *COMMAND, "run", "gas-1000-4000-1000"]
@@ -39,6 +40,7 @@ def test_a_gas_network_beyond_the_ulimit_is_refused():
     assert "GB of memory, and" in run.stderr
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("hours", "cause"), [(1680, "leaves 500.0 MB"), (3000, "S0 would send 288.0 MB in each")]
 )

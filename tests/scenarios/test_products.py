@@ -93,6 +93,7 @@ def capped(**permit):
     return market(demand=[load], periods=periods, permits=permits, emission_rates=GAS_EMITS)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", [{}, {"method": "admm"}, {"sealed": True}])
 def test_the_market_finds_the_price_of_a_cap_on_a_span_of_periods(options):
     with fixed_secrets():
@@ -123,6 +124,7 @@ def test_the_check_of_prices_accepts_just_the_optimal_duals(price, distance):
     assert distance_to_optimal_duals(scenario, result) == pytest.approx(distance, abs=1e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10_000), st.sampled_from([0, 1]), st.booleans())
 def test_buyers_pay_what_sellers_get_plus_congestion_rent_and_permit_revenue(seed, conduct, states):

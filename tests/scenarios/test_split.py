@@ -30,6 +30,7 @@ def refusal(cli, market):
     return " ".join(end.err.split())
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("source", ["case30", "gas5", "hydrothermal9-B2", "fleet"])
 def test_a_split_scenario_gives_the_same_prices(source, cli, tmp_path):
     if source == "fleet":

@@ -15,6 +15,7 @@ from tatonne.scenarios.templates import write_template
 STATES = pd.DataFrame({"state": ["calm", "storm"], "probability": [0.75, 0.25]})
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["interior", "dantzig-wolfe"])
 @pytest.mark.parametrize(
     ("name", "edges", "column"),

@@ -52,6 +52,7 @@ def net(triangle):
     return copy.deepcopy(triangle)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -185,6 +186,7 @@ def second_island(net):
     pp.create_poly_cost(net, pp.create_gen(net, bus, 0, slack=True, **FREE), "gen", 12)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -286,6 +288,7 @@ def test_a_pypower_dict_whose_buses_count_from_zero(substation):
     assert (result.cost, list(result.prices["node"])) == (pytest.approx(1100), ["0", "1"])
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("kind", "options"),
     [

@@ -218,6 +218,7 @@ def inactive_line_in_a_loop(n):
     n.lines.loc["ab", "active"] = False
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "changes",
     [

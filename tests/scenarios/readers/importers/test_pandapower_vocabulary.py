@@ -93,6 +93,7 @@ def test_idle_columns_change_none_of_pandapowers_answers():
         assert other.res_cost == pytest.approx(net.res_cost), table
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("column", sorted(v.WARNED["load"]))
 def test_a_voltage_dependent_load_is_named(net, column, caplog):
     net.load[column] = 50.0

@@ -43,7 +43,8 @@ def network(seed):
     return n
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
 def test_a_congested_network_has_pypsa_s_cost(seed):
     result = clear(n := network(seed))
     assert n.optimize(log_to_console=False, io_api="direct", mip_rel_gap=0) == ("ok", "optimal")
@@ -53,7 +54,9 @@ def test_a_congested_network_has_pypsa_s_cost(seed):
     assert result.flows["congested"].any()
 
 
-@pytest.mark.parametrize(("up_time_before", "down_time_before"), [(0, 2), (1, 0), (1, 2), (1, 3)])
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("up_time_before", [0, 1, 3])
+@pytest.mark.parametrize("down_time_before", [0, 2, 3])
 def test_the_initial_state_is_pypsa_s(up_time_before, down_time_before):
     """The cost tells whether the unit had to start, to wait, and to ramp from `p_init`."""
     n = pypsa.Network()

@@ -81,6 +81,7 @@ def nothing_counts(n):
     limit(n, "quota", ">=", 5, "wind")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "binding"),
     [
@@ -131,6 +132,7 @@ def test_a_piecewise_efficiency_is_refused_only_where_it_counts(n):
         tatonne.load(n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [None, ["ac", "bc"]])
 def test_n_minus_1(n, lost):
     if lost:

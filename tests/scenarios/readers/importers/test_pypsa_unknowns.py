@@ -127,6 +127,7 @@ def test_a_future_component(n):
     assert "Reserve 'homes': this kind of component is not supported" in refusal(n)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("form", ["net.nc", "folder"])
 def test_files_from_a_later_pypsa(n, form, tmp_path, caplog):
     n.add("Line", "wire", bus0="town", bus1="gas", x=1, s_nom=10)
