@@ -65,7 +65,7 @@ class GridModel:
             beyond = np.maximum(flows - upper, lower - flows)[unmonitored]
             if beyond.max(initial=0.0) > 0:
                 overload = beyond / ranges(flows, lower, upper)[unmonitored]
-                violated = np.count_nonzero(overload > allowance)
+                violated = int(np.count_nonzero(overload > allowance))
                 near = np.flatnonzero(overload > (allowance - nearly * bool(violated)))
                 rows = unmonitored[near[np.argsort(-overload[near], kind="stable")]]
         lazy, most = self._lazy if gap < _OUTAGES_GAP else None, self._outages_per_line

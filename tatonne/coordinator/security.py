@@ -47,7 +47,7 @@ def outage_factors(grid: Grid, nodes: int, outages: Ints, circuits: Ints) -> Flo
     reduced, target = ReducedNetwork(network), network.equality_target
     injections = (selection(lines.end, nodes) - selection(lines.start, nodes)).T * network.base_flow
     laws = selection(np.flatnonzero(network.base_flow == 0), len(ac)) * target[:, None]
-    shifts = vstack([injections, laws], "csc")
+    shifts = vstack([csr_array(injections), csr_array(laws)], "csc")
     for first in range(0, len(outages), _AT_ONCE):
         some = slice(first, first + _AT_ONCE)
         lost = np.searchsorted(ac, outages[some])

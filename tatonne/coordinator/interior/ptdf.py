@@ -51,7 +51,8 @@ class PtdfSystem(NewtonSystem):
         self._duals = network.reduced.balance_duals(centre.price)
         # Updated by increments: recomputed, it would be lost in the duals' rounding error.
         self._margin = network.earning @ self._duals - network.cost
-        self._price, primal = self._duals @ network.rows.factors, stepping.PRIMAL_REGULARISATION
+        self._price = np.asarray(self._duals @ network.rows.factors)
+        primal = stepping.PRIMAL_REGULARISATION
         self._collect(
             replace(centre, price=self._price, primal_regularisation=primal, present=True)
         )

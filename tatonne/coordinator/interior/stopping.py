@@ -121,7 +121,7 @@ class StoppingRule:
         moves = now.priced * np.abs(price - self._price) / price_sizes(price)
         closed = max(self._distance - distance, distance / _MOST_TO_COME)
         to_come = moves * (max(distance / closed, _LEAST_TO_COME) if distance else _LEAST_TO_COME)
-        movement, is_held = 0.0, np.bool_(max(gap, self._gap) <= GAP_AT_REST * tolerance)
+        movement, is_held = 0.0, now.priced & (max(gap, self._gap) <= GAP_AT_REST * tolerance)
         if known := now.quantities:
             # No price is further off than the regularisation lets the barrier push it.
             to_come, volume = np.minimum(to_come, known.own_gaps), known.volume
