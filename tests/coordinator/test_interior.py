@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from random_feeders import RandomFeeders
 from scipy.sparse import csr_array
 from support import fixed_secrets, tiny_case
 
@@ -12,6 +13,7 @@ from tatonne.coordinator import loop
 from tatonne.coordinator.grid_model import GridModel
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.errors import InputError
+from tatonne.experiments.central import solve_centrally
 from tatonne.run import clearing
 
 STARTERS = [
@@ -104,3 +106,17 @@ def test_a_grid_with_losses_fits_behind_the_grid_model(monkeypatch):
     flow = min(((10 - f + 0.05 * f**2) * (1 - 0.1 * f) - f).roots(), key=abs).real
     assert result.status == "converged"
     assert result.prices["price"].tolist() == pytest.approx([flow, flow / (1 - 0.1 * flow)], 1e-5)
+
+
+@pytest.mark.parametrize("seed", [7, 231, 317, 376])
+def test_reserves_that_take_all_the_headroom_need_no_restart(seed):
+    market = RandomFeeders(seed)
+    for name in [name for name in market.rows if name.startswith("feeder")]:
+        del market.rows[name]
+    owners = {
+        row["owner"] for name in ("generators", "storage", "demand") for row in market.rows[name]
+    }
+    market.rows["participants"] = [r for r in market.rows["participants"] if r["name"] in owners]
+    result = tatonne.clear(scenario := market.scenario(), runtime="inline", max_rounds=70)
+    assert result.status == "converged"
+    assert result.cost == pytest.approx(solve_centrally(scenario).cost, rel=1e-6)

@@ -13,6 +13,9 @@ from tatonne.protocol.sensitivity import Dense, Implicit
 
 _PRIMAL_REGULARISATION = 1e-10  # for ties between costs
 _DUAL_REGULARISATION = 1e-14  # for redundant equalities, for each unit of an equality's size
+# It shrinks in proportion once the equality's dual is above this, in base prices. Duals grow so
+# large where the market leaves no room inside a bound, and the miss would exceed its slack.
+_LARGE_DUAL = 1e3
 _ROW_SIZES = (1e-6, 100.0)  # in base quantities: that size is clipped to these
 # A variable's primal regularisation is divided by its range, clipped to these base quantities.
 _RANGES = (1e-2, 1e4)
@@ -50,16 +53,18 @@ class KktSystem:
             format="csc",
         )
         column = np.repeat(np.arange(variables + equalities), np.diff(self._core.indptr))
-        self._diagonal = np.flatnonzero(column == self._core.indices)[:variables]
+        self._diagonal = np.flatnonzero(column == self._core.indices)
         self._bare = self._core.data[self._diagonal]
 
         padding = csr_array((len(problem.base_supply), equalities))
         self._left = hstack([problem.delivery, padding], format="csr")
         self._right = csc_array(hstack([self.earning.T, padding]).T)
 
-    def factorise(self, bound_hessian: Floats) -> None:
-        """Factorise with this H."""
-        self._core.data[self._diagonal] = self._bare + bound_hessian
+    def factorise(self, bound_hessian: Floats, dual: Floats | float = 0.0) -> None:
+        """Factorise with this H, at these duals of the equalities."""
+        primal, regularisation = np.split(self._bare, [len(bound_hessian)])
+        regularisation = regularisation / np.maximum(np.abs(dual) / _LARGE_DUAL, 1.0)
+        self._core.data[self._diagonal] = np.append(primal + bound_hessian, regularisation)
         self._factors = splu(self._core)
 
     def solve(self, dual_residual: Floats, primal_residual: Floats) -> tuple[Floats, Floats]:

@@ -23,8 +23,9 @@ from tatonne.protocol import stepping
 # The safeguard: (first barrier parameter, whether all take a common step length), tried in turn.
 # The first attempt has the barrier parameter that it is given.
 _ATTEMPTS = ((None, False), (1e9, False), (1e11, True))
-# Rounds in which gap and residual must halve. It is longer with a common step length, and with
-# feeders, whose power flows a larger barrier parameter only drives further from the optimum.
+# Rounds in which gap and residual must halve. It is longer with a common step length; with feeders,
+# whose power flows a larger barrier parameter only drives further from the optimum; and with
+# reserves, whose price must climb far before the gap can fall if they take all the headroom.
 _PATIENCE, _LONG_PATIENCE = 12, 30
 # The participants' primal regularisation is this share of the price ceiling, and so well above the
 # rounding error of the market's highest prices, up to this many base prices.
@@ -44,6 +45,7 @@ def search_in_angles(
     # entries are largest where it can swap energy for reserves or permits at a constant cost.
     dsos = [each for each in session.market.listings if Trait.FEEDER in each.traits]
     is_energy = session.market.goods.are(Product.ENERGY)
+    has_reserves = session.market.goods.are(Product.RESERVE).any()
     is_coarse = Condition.MASKED in session.exchange.conditions
     is_coarse |= not all(is_energy[each.goods].all() for each in dsos)
     for mu, together in _ATTEMPTS:
@@ -51,7 +53,7 @@ def search_in_angles(
         if is_coarse:
             primal, slack = stepping.PRIMAL_REGULARISATION, stepping.SUMMED_SLACK
         system = AngleSystem(session, slack, together)
-        system.patience = _LONG_PATIENCE if together or dsos else _PATIENCE
+        system.patience = _LONG_PATIENCE if together or dsos or has_reserves else _PATIENCE
         centre = replace(centre, barrier_parameter=mu or centre.barrier_parameter)
         yield from follow_path(session, system, replace(centre, primal_regularisation=primal))
         centre = replace(centre, price=np.zeros(len(is_energy)))

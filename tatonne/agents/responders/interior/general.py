@@ -73,7 +73,7 @@ class GeneralSearch:
         if self._with_costs:
             self._solver.x = self._problem.whole(self._barrier.value)[self._solver.problem.movable]
             self._solver.dual = self._dual
-        self._kkt.factorise(self._barrier.hessian)
+        self._kkt.factorise(self._barrier.hessian, self._dual)
 
     def _change(self, step: m.Step | m.Trial) -> tuple[Floats, Floats]:
         dual_residual = self._margin + self._kkt.earning @ step.price_change
