@@ -34,8 +34,8 @@ _RELATIVE_SHIFT = 1e-15  # keeps a pivot from cancelling to exactly zero
 # The dual regularisation is this share of the mean sensitivity, and at least the second number.
 _PRICE_SHIFT, _LEAST_PRICE_SHIFT = 1e-5, 1e-9
 SHIFTS = ((1e-13, 1e-3), (1e-9, 1e-6))
-"""(the primal regularisation, the largest dual one). The first pair needs the fewest refinements
-on most grids. The second is for pivots that cancel, and for prices that few participants answer."""
+"""(the angles' primal regularisation, the largest dual one). The first pair needs the fewest
+refinements. The second is for pivots that cancel, and for prices that few participants answer."""
 
 # Of pivoted LU:
 _REGULARISATION = 1e-13  # on the diagonal, for prices and flows that nothing determines
@@ -135,7 +135,9 @@ class Ldl:
             sensitivities - (1 / implicit[implicit < 0]).sum()
         ) / layout.network.good_count
         price_shift = np.clip(_PRICE_SHIFT * mean_sensitivity, _LEAST_PRICE_SHIFT, shifts[1])
-        shift = np.where(negative, -shifts[0], price_shift)
+        shift = np.where(negative, -SHIFTS[0][0], price_shift)
+        # A stronger one would damp the steps of flows that only their own barrier holds.
+        shift[: layout.variables][layout.network.determined] = -shifts[0]
         data[self._diagonal] += shift + _RELATIVE_SHIFT * diagonal
         self._matrix.data = data
         try:

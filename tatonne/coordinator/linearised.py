@@ -20,8 +20,11 @@ from tatonne.numerics.arrays import Floats, SparseMatrix, dot, largest
 
 _SETTLED = 1e-3  # a last refinement this small leaves an error of about its square
 _MOST_MISSES = 3  # unsettled solves in a row, after which LDLᵀ is no longer tried
-_LDL_REFINEMENTS, _LU_REFINEMENTS = 4, 1  # the most steps of iterative refinement
-_PLAIN_REFINEMENTS, _MOST_ACCELERATED = 2, 12  # with acceleration: the steps before it, and in all
+_LDL_REFINEMENTS, _LU_REFINEMENTS = 12, 1  # the most steps of iterative refinement
+# After this many, plain refinement goes on only while each step cuts the balances' residual to this
+# share. From so many unknowns on, LU is dear, and refinement is accelerated after two steps.
+_SURE_REFINEMENTS, _PROGRESS = 4, 0.8
+_LARGE, _PLAIN_REFINEMENTS = 2000, 2
 _DIVERGED = 1e12  # times the accuracy: balances that miss by this much end the refinement
 # Refinement has also settled once the residuals are below these shares of the largest price and
 # supply. The correction of shadow prices counts with the former, at this weight.
@@ -58,7 +61,7 @@ class LinearisedMarket:
         """The Newton step from `point`, and the change of flows that it brings.
 
         `accuracy` is the most by which LDLᵀ may miss each good's balance. With that to hold
-        it to, it can be tried harder: with acceleration, and a second regularisation.
+        it to, a large system is tried harder: with acceleration, and a second regularisation.
         """
         layout, network = self._layout, self._layout.network
         right_side = np.concatenate([
@@ -67,6 +70,8 @@ class LinearisedMarket:
             -network.excess(point, supply),
             np.zeros(sensitivity.size - network.good_count),
         ])  # fmt: skip
+
+        tries_hard = accuracy is not None and len(right_side) >= _LARGE
 
         def is_negligible(residual: Floats, dy: Floats) -> bool:
             """Along ties between costs, corrections stay large while the equations hold well."""
@@ -78,7 +83,7 @@ class LinearisedMarket:
         def refined(solve: Solve, most: int) -> tuple[Floats, Floats, bool]:
             x, y = solve(right_side, offset)
             residual = right_side - layout.apply(sensitivity, x, y)
-            anderson = _Anderson()
+            anderson, last_miss = _Anderson(), np.inf
             for step in range(1, most + 1):
                 dx, dy = solve(residual, offset + hessian * layout.flows(x) - y)
                 x, y = x + dx, y + dy
@@ -86,23 +91,25 @@ class LinearisedMarket:
                 settled = largest(shares) <= _SETTLED or is_negligible(residual, dy)
                 residual = right_side - layout.apply(sensitivity, x, y)
                 misses = self._split(residual)[2] / (np.inf if accuracy is None else accuracy)
-                if settled and largest(misses) <= 1:
+                if (miss := largest(misses)) <= 1 and settled:
                     return x, y, True
-                if step == most or not largest(misses) < _DIVERGED:
+                is_slow = step >= _SURE_REFINEMENTS and not miss < _PROGRESS * last_miss
+                if step == most or (not miss < _DIVERGED if tries_hard else is_slow):
                     break
-                if accuracy is not None and step >= _PLAIN_REFINEMENTS:
+                last_miss = miss
+                if tries_hard and step >= _PLAIN_REFINEMENTS:
                     best = anderson.best(np.append(x, y), np.append(shares / _SETTLED, misses))
                     x, y = best[: len(x)], best[len(x) :]
                     residual = right_side - layout.apply(sensitivity, x, y)
             return x, y, False
 
         with np.errstate(all="ignore"):  # overflow shows in the result
-            settled, most = False, _LDL_REFINEMENTS if accuracy is None else _MOST_ACCELERATED
+            settled = False
             while self._misses < _MOST_MISSES:
                 with suppress(Singular):
                     ldl = self._ldl.factorise(sensitivity, hessian, self._shifts[0])
-                    x, y, settled = refined(ldl, most)
-                if settled or accuracy is None or len(self._shifts) == 1:
+                    x, y, settled = refined(ldl, _LDL_REFINEMENTS)
+                if settled or not tries_hard or len(self._shifts) == 1:
                     self._misses = 0 if settled else self._misses + 1
                     break
                 del self._shifts[0]

@@ -5,6 +5,7 @@ import pytest
 from scipy.sparse import csr_array
 
 import tatonne
+from tatonne.coordinator import linearised
 from tatonne.coordinator.linearised import LinearisedMarket
 from tatonne.coordinator.totals import Replies
 from tatonne.market.listing import Listing
@@ -46,3 +47,9 @@ def test_against_a_dense_solve(asymmetry, largest):
     found = np.concatenate([change.price, change.variables, change.shadow_price])
     assert found == pytest.approx(expected, abs=1e-6)
     assert flows == pytest.approx(f @ expected[9:17], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["pglib_opf_case2000_goc", "pglib_opf_case3022_goc"])
+def test_a_large_degenerate_grid_needs_no_pivoted_lu(name, monkeypatch):
+    monkeypatch.setattr(linearised, "pivoted_lu", lambda *_: pytest.fail("fell back on LU"))
+    assert tatonne.clear(tatonne.load(name), runtime="inline").status == "converged"

@@ -8,6 +8,7 @@ from tatonne.agents.solvers.problem import Problem
 from tatonne.numerics.arrays import Floats, largest
 from tatonne.numerics.bounds import ranges
 from tatonne.protocol import messages as m
+from tatonne.protocol import stepping
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.sensitivity import Dense, Implicit
 
@@ -42,6 +43,9 @@ class KktSystem:
         primal_regularisation = np.full(variables, _PRIMAL_REGULARISATION)
         if start:
             primal_regularisation = start.primal_regularisation / np.clip(sizes, *_RANGES)
+        # Sensitivities that must be summed as dense matrices need all of their regularisation.
+        is_coarse = start and start.primal_regularisation >= stepping.PRIMAL_REGULARISATION
+        self._large_dual = np.inf if is_coarse or problem.has_integers else _LARGE_DUAL
         dual_regularisation = _DUAL_REGULARISATION * np.clip(
             np.asarray(abs(problem.equality) @ sizes), *_ROW_SIZES
         )
@@ -63,7 +67,7 @@ class KktSystem:
     def factorise(self, bound_hessian: Floats, dual: Floats | float = 0.0) -> None:
         """Factorise with this H, at these duals of the equalities."""
         primal, regularisation = np.split(self._bare, [len(bound_hessian)])
-        regularisation = regularisation / np.maximum(np.abs(dual) / _LARGE_DUAL, 1.0)
+        regularisation = regularisation / np.maximum(np.abs(dual) / self._large_dual, 1.0)
         self._core.data[self._diagonal] = np.append(primal + bound_hessian, regularisation)
         self._factors = splu(self._core)
 

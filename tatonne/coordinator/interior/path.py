@@ -17,7 +17,7 @@ from tatonne.protocol import stepping
 
 FIRST_MU = 1e4  # in base money: about an ordinary unit's range times an ordinary price
 # Where costs are high it is this share of the price ceiling, up to this many times `FIRST_MU`.
-_MU_OF_CEILING, _MOST_MU = 0.1, 10
+_MU_OF_CEILING, _MOST_MU = 0.3, 10
 
 
 @dataclass(frozen=True, kw_only=True)
