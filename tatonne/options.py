@@ -163,7 +163,7 @@ OF_METHODS: tuple[type[Options], ...] = (
     CommitmentOptions, InteriorOptions, AdmmOptions, SubgradientOptions, AuctionOptions,
     DantzigWolfeOptions,
 )  # fmt: skip
-GROUPS = (Placement, RunOptions, Experiment, GameOptions, *OF_METHODS)
+GROUPS: tuple[type[Options], ...] = (Placement, RunOptions, Experiment, GameOptions, *OF_METHODS)
 
 
 def choices(field: FieldInfo) -> tuple[Any, ...]:
@@ -186,7 +186,7 @@ def described(
 def with_options(function: F) -> F:
     """Name the options that it takes as `**options`, in its signature and in its docstring."""
     *own, rest = inspect.signature(function).parameters.values()
-    fields = [(group, *each) for group in GROUPS for each in group.model_fields.items()]
+    fields = [(g, name, field) for g in GROUPS for name, field in g.model_fields.items()]
     named = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
         for _, name, field in fields

@@ -11,16 +11,17 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 
 from tatonne.errors import InputError, suggestion
-from tatonne.options import OF_METHODS, Experiment, GameOptions
+from tatonne.options import OF_METHODS, Experiment, GameOptions, Options
 from tatonne.report.saved import Plot
 from tatonne.scenarios.catalogue import load
 from tatonne.scenarios.readers.text import read_text
 
 LOAD_KEYS = ("scenario", *list(inspect.signature(load).parameters)[1:])
 _MOST_RUNS = 100_000
+_GROUPS: tuple[type[Options], ...] = (Experiment, GameOptions, *OF_METHODS)
 _KEYS = (
     *(*LOAD_KEYS, "label", "observer", "method", "tolerance", "max_rounds"),
-    *(name for group in (Experiment, GameOptions, *OF_METHODS) for name in group.model_fields),
+    *(name for group in _GROUPS for name in group.model_fields),
 )
 
 

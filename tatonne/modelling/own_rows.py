@@ -6,7 +6,7 @@ that those name. A firm that sells along the demand curve also gets that curve's
 
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
@@ -16,7 +16,7 @@ import numpy as np
 
 from tatonne.errors import InputError
 from tatonne.modelling import schema as s
-from tatonne.modelling.assets import PARTS, Asset, Demand, Generator, Hydro, Link, Plant
+from tatonne.modelling.assets import ASSETS, PARTS, Demand, Generator, Hydro, Link
 from tatonne.modelling.assets.demand import DemandTerms, loads, unserved
 from tatonne.modelling.compile import compile_parts
 from tatonne.modelling.private.private import Private
@@ -34,10 +34,7 @@ _OTHERS = "(all others)"  # the owner of the rows that stand for the public slop
 
 def with_own_rows(system: System, parts: Sequence[Private]) -> tuple[Private, ...]:
     """These private parts, each with its owner's rows of the system."""
-    owned: dict[str, list[Asset]] = defaultdict(list)
-    for asset in system.assets():
-        owned[asset.owner].append(asset)
-    return tuple(replace(p, rows=_packed(system, p.name, owned[p.name])) for p in parts)
+    return tuple(replace(part, rows=_packed(system, part.name)) for part in parts)
 
 
 def private_within(private: Private, window: Window) -> Private:
@@ -60,9 +57,9 @@ def private_within(private: Private, window: Window) -> Private:
 
 def system_within(system: System, window: Window) -> System:
     """The system in these periods alone. It starts from the state that its tables give."""
-    for row in (*system.rows(Hydro), *system.rows(Generator)):
-        if isinstance(row, Hydro) or (row.min_energy, row.max_energy) != (-inf, inf):
-            raise InputError(f"{row.place}: a limit on energy over all periods allows no window")
+    limited = [g for g in system.rows(Generator) if (g.min_energy, g.max_energy) != (-inf, inf)]
+    for place in [row.place for row in (*system.rows(Hydro), *limited)]:
+        raise InputError(f"{place}: a limit on energy over all periods allows no window")
     periods = system.rows(s.Period)[slice(*window)]
     names = {None, *(row.period for row in periods)}
     demand = [row for row in system.rows(Demand) if row.period in names]
@@ -70,62 +67,62 @@ def system_within(system: System, window: Window) -> System:
     return replace(system.with_rows([*periods, *demand], s.Period, Demand), profiles=profiles)
 
 
-def _packed(system: System, name: str, assets: Sequence[Asset]) -> bytes:
-    firm = [row for row in system.rows(s.Participant) if row.name == name]
-    units = {getattr(asset, "feeder", None) or getattr(asset, "unit", None) for asset in assets}
-    sites = {site for asset in assets if isinstance(asset, Plant) for site in asset.sites()}
-    sites |= {
-        n for row in assets if isinstance(row, Demand) for n in (row.name, unserved(row.name))
-    }
-    rows: list[s.Row] = [*firm, *assets, *system.rows(s.Period), *system.rows(s.State)]
-    rows += [row for unit in units - {None} for k in PARTS for row in _parts(system, unit, k)]
-    rows += [
-        row for k in (ReserveOffer, EmissionRate) for row in system.rows(k) if row.unit in sites
-    ]
-    rows += [*system.rows(Reserve), *(row for row in system.rows(s.Forward) if row.firm == name)]
+def _packed(system: System, name: str) -> bytes:
+    def having(kind: type[s.Row], column: str, values: Container[Any]) -> s.Table[Any]:
+        table = system.rows(kind)
+        return table.take(np.array([each in values for each in getattr(table, column)], bool))
 
-    profiles, edges = dict(system.profiles), set()
-    nodes: Collection[Any] = {
-        getattr(row, column, None) for row in rows for column in ("node", "from_node", "to_node")
-    }
-    nodes = {*nodes, system.rows(s.Node)[0].node}  # even a buyer of reserves needs one
-    if system.rows(Link) or any(row.conduct for row in firm):  # it sells along the demand curve
-        nodes, slopes = system.context.nodes, _public_demand(system, name)
-        rows += [*system.rows(s.Line), s.Participant.trusted(name=_OTHERS, kind="dso")]
-        for node, response in slopes.items():
+    firm, assets = (
+        having(s.Participant, "name", {name}),
+        [having(k, "owner", {name}) for k in ASSETS],
+    )
+    sites = {site for table in assets for _, site, _ in table.row_type.sites(table)}
+    sites |= set(map(unserved, sites))
+    rows: list[Any] = [row for table in assets for row in table]
+    units = {getattr(row, "feeder", None) or getattr(row, "unit", None) for row in rows} - {None}
+    rows += [
+        row
+        for unit in sorted(map(str, units))
+        for k in PARTS
+        for row in system.context.parts_of(unit, k)
+    ]
+    rows += [*having(ReserveOffer, "unit", sites), *having(EmissionRate, "unit", sites)]
+    rows += [*firm, *having(s.Forward, "firm", {name})]
+    rows += [row for kind in (s.Period, s.State, Reserve) for row in system.rows(kind)]
+
+    profiles = dict(system.profiles)
+    nodes = {getattr(row, end, None) for row in rows for end in ("node", "from_node", "to_node")}
+    nodes |= {None, system.rows(s.Node).node[0]}  # even a buyer of reserves needs one
+    rows += having(s.Outage, "unit", sites)
+    if system.rows(Link) or firm.conduct.any():  # it sells along the demand curve
+        nodes |= set(system.context.nodes)
+        rows = [row for row in rows if not isinstance(row, Link)]
+        rows += [row if row.owner == name else _public(row) for row in system.rows(Link)]
+        rows += [*system.rows(s.Line), *(row for row in system.rows(s.Outage) if row.line)]
+        rows.append(s.Participant.trusted(name=_OTHERS, kind="dso"))
+        for node, response in _public_demand(system, name).items():
             profiles[profile := f"{_OTHERS} at {node}"] = response
             line = {"intercept": 0.0, "slope": 1.0, "profile": profile}
             rows.append(Demand.trusted(owner=_OTHERS, node=node, **line))
-        rows = [row for row in rows if not isinstance(row, Link)]
-        rows += [row if row.owner == name else _public(row) for row in system.rows(Link)]
-        edges = {row.line for row in system.rows(s.Line)} | {row.link for row in system.rows(Link)}
-    rows += [row for row in system.rows(s.Node) if row.node in nodes]
-    rows += [r for k in (s.Zone, s.Shift) for r in system.rows(k) if r.node in nodes or not r.node]
-    rows += [row for row in system.rows(s.Outage) if row.line in edges or row.unit in sites]
+    rows += [row for kind in (s.Node, s.Zone, s.Shift) for row in having(kind, "node", nodes)]
 
     tables: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for row in rows:
         tables[row.table].append(row.model_dump(exclude_defaults=True))
     named = {p for row in rows for p in (*row.profiles.values(), getattr(row, "profile", None))}
     settings = {key: getattr(system, key) for key in _SETTINGS}
-    own_profiles = {name: values for name, values in profiles.items() if name in named}
+    own_profiles = {key: values for key, values in profiles.items() if key in named}
     return pack({"settings": settings, "tables": tables, "profiles": own_profiles})
-
-
-def _parts(system: System, unit: Any, kind: type[s.Row]) -> list[s.Row]:
-    return system.context.parts_of(unit, kind)
 
 
 def _public_demand(system: System, name: str) -> dict[str, Floats]:
     """At each node where others have a load, −∂demand/∂price of those loads in each period."""
     context, nodes = system.context, list(system.context.nodes)
     terms = DemandTerms(-inf, None, np.ones(len(nodes)), np.zeros(len(nodes)))
-    by_owner: dict[str, list[Demand]] = defaultdict(list)
-    for row in system.rows(Demand):
-        by_owner[row.owner] += [row] * (row.owner != name)
     response: dict[str, Floats] = defaultdict(lambda: np.zeros(len(context.horizon)))
-    for load in (load for rows in by_owner.values() for load in loads(rows, context, terms)):
-        response[nodes[load.node]] += load.response
+    for owner, own in loads(system.rows(Demand), context, terms).items():
+        for node, each in zip(own.node, own.response, strict=True) if owner != name else ():
+            response[nodes[node]] += each
     return response
 
 
