@@ -29,11 +29,7 @@ class Projection:
         self._flexible = traders > 0
         corrections = eye_array(network.good_count, format="csr")[:, self._flexible]
         constraints = block_array(
-            [
-                [network.withdrawal, -corrections],
-                [network.equality, None],
-                [limits.rows(), None],
-            ],
+            [[network.withdrawal, -corrections], [network.equality, None], [limits.rows(), None]],
             format="csc",
         )
         weights = np.append(np.zeros(len(network.anchor)), 1 / traders[self._flexible])

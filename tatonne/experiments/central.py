@@ -16,8 +16,7 @@ from tatonne.agents.participant import Agent
 from tatonne.agents.solvers.feeder.feasibility import LORENTZ
 from tatonne.agents.solvers.problem import Problem
 from tatonne.coordinator.grid_model import FIRST_LIMITS, MORE_LIMITS
-from tatonne.experiments.central_security import SecureFlows
-from tatonne.experiments.central_tangents import Tangents
+from tatonne.experiments.central_cuts import SecureFlows, Tangents
 from tatonne.market.grid import Grid
 from tatonne.market.listing import Trait
 from tatonne.market.market import Market

@@ -1,6 +1,6 @@
 """The table of goods: what each price is the price of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from tatonne.numerics.arrays import Bools, Floats, Ints
 from tatonne.protocol.fields import Count, Indices, Record, Vector, Window
+
+UNNAMED = "units"  # an amount of gas, or of another commodity, whose unit is not stated
+_NOT_ELECTRIC = {"supplier", "tso", "region"}  # kinds of participant of gas and regions markets
 
 
 class Product(IntEnum):
@@ -163,3 +166,26 @@ class Goods(Record):
         if len(self.states) > 1:
             words += f" in state {self.states[self.state[good]]}"
         return words
+
+
+@dataclass(frozen=True)
+class UnitLabels:
+    """The unit of each dimension. The defaults are those of the scenario tables."""
+
+    power: str = "MW"
+    energy: str = "MWh"
+    price: str = "$/MWh"
+    money: str = "$"
+
+    @classmethod
+    def of(cls, kinds: Iterable[str], power: str | None, currency: str | None) -> "UnitLabels":
+        """For a market with participants of these kinds, given what its scenario states."""
+        power = power or (cls.power if is_electric(kinds) else f"{UNNAMED}/h")
+        energy = power.removesuffix("/h") if power.endswith("/h") else f"{power}h"
+        money = currency or cls.money
+        return cls(power, energy, f"{money}/{'unit' if energy == UNNAMED else energy}", money)
+
+
+def is_electric(kinds: Iterable[str]) -> bool:
+    """Whether a market with participants of these kinds is one of electricity."""
+    return _NOT_ELECTRIC.isdisjoint(kinds)

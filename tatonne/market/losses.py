@@ -69,10 +69,7 @@ def unphysical_losses(point: Point, network: Network, grid: Grid, base_quantity:
     one_way = np.maximum(of_forward * flows[rows], -of_reverse * flows[rows])
     burning = network.line[rows[flows[hulls] - one_way > least[rows]]]
     causes = (
-        (
-            gaining,
-            "gains power, as it runs backwards with the signed loss of MATPOWER and PyPSA",
-        ),
+        (gaining, "gains power, as it runs backwards with the signed loss of MATPOWER and PyPSA"),
         (burning, "runs both ways at once, which no real line can, to burn energy"),
     )
     return "; ".join(

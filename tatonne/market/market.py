@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tatonne.market.goods import Goods
+from tatonne.market.goods import Goods, UnitLabels
 from tatonne.market.grid import Grid
 from tatonne.market.listing import Listing, Trait
 from tatonne.market.losses import with_reverse_flows
 from tatonne.market.network import Network
 from tatonne.market.security import Security
 from tatonne.market.terms import ForwardSale, Links, MarketState, Zones
-from tatonne.market.unit_labels import UnitLabels
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.protocol.fields import Attributes, Record, Table, Vector, Window
 

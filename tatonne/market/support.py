@@ -75,7 +75,7 @@ _LINEAR = {Feature.GAS, Feature.TIME_OF_USE, Feature.REGIONS, Feature.RESERVES, 
 STRICTLY_CONVEX = QUADRATIC - _LINEAR - {Feature.LINEAR_COSTS}
 """Those under which each best response can be unique."""
 NEEDS_STRICT_CONVEXITY: dict[Feature | Condition, str] = {
-    Feature.LINEAR_COSTS: "needs strictly convex costs, and {who} has a linear cost",
+    Feature.LINEAR_COSTS: "needs strictly convex costs, and {who} has a linear cost"
 }
 
 

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from tatonne.errors import InputError, suggestion
-from tatonne.market.goods import Goods
+from tatonne.market.goods import UNNAMED, Goods, UnitLabels
 from tatonne.market.listing import Listing, Trait
 from tatonne.market.market import Market
 from tatonne.market.terms import Links, MarketState
-from tatonne.market.unit_labels import UNNAMED, UnitLabels
 from tatonne.memory import progress
 from tatonne.modelling import schema as s
 from tatonne.modelling.assets import (

@@ -19,11 +19,11 @@ from tatonne.report.disclosed import series, units
 from tatonne.report.feeders import feeder_tables, not_tight
 from tatonne.report.flows import flows
 from tatonne.report.limits import binding_limits, overload_penalty, price_components
-from tatonne.report.own_columns import with_own_columns
 from tatonne.report.products import product_tables
 from tatonne.report.result import Disclosed
 from tatonne.report.schedule import commitment_results
 from tatonne.report.settlement import participants, settlement
+from tatonne.report.tables import with_own_columns
 from tatonne.report.waste import burning_notes, lost_load, off_curve, shedding_notes
 
 

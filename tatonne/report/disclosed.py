@@ -8,8 +8,7 @@ import pandas as pd
 from tatonne.market.market import Market
 from tatonne.numerics.arrays import Floats
 from tatonne.protocol.messages import Disclosure
-from tatonne.report.own_columns import Described, joined
-from tatonne.report.tables import from_rows
+from tatonne.report.tables import Described, from_rows, joined
 
 SERIES_COLUMNS = ("participant", "series", "period", "state", "value")
 _LABELS = ("node", "carrier")

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from tatonne.errors import InputError, file_errors
-from tatonne.market.unit_labels import UnitLabels
+from tatonne.market.goods import UnitLabels
 from tatonne.protocol.files import write_files
 from tatonne.protocol.transcript import Transcript
 from tatonne.report import files

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tatonne.market.unit_labels import is_electric
+from tatonne.market.goods import is_electric
 
 
 def totals(

@@ -10,8 +10,7 @@ from scipy.stats import mannwhitneyu, norm
 import tatonne
 from tatonne.experiments.central import solve_centrally
 from tatonne.experiments.distinguishing import game, sealed_view
-from tatonne.experiments.distinguishing.classifier import area, classify, interval
-from tatonne.experiments.distinguishing.observation import observe_open
+from tatonne.experiments.distinguishing.observer import area, classify, interval, observe_open
 from tatonne.experiments.distinguishing.rivals import rivals, same_outcome
 
 

@@ -9,7 +9,7 @@ import pytest
 from support import DATA, clear, prices, storage_market
 
 import tatonne
-from tatonne.coordinator.aggregation import unmask
+from tatonne.coordinator.exchange import unmask
 from tatonne.experiments.auditing.view import read_rounds
 from tatonne.protocol import messages as m
 from tatonne.protocol.transcript import FILE_NAME, Transcript

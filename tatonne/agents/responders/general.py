@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from tatonne.agents.responders.base import Responder, ResponderContext, handles
+from tatonne.modelling.private.private import scale_of
 from tatonne.modelling.private.roles import Topology
-from tatonne.modelling.private.scaling import scale_of
 from tatonne.protocol import messages as m
 
 

@@ -42,10 +42,7 @@ class QpSolver:
     """
 
     def __init__(
-        self,
-        hessian: SparseMatrix,
-        equality: SparseMatrix,
-        asymmetry: "SparseMatrix | None" = None,
+        self, hessian: SparseMatrix, equality: SparseMatrix, asymmetry: "SparseMatrix | None" = None
     ) -> None:
         self._is_asymmetric = asymmetry is not None and bool(asymmetry.count_nonzero())
         self._curvature = hessian

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from tatonne.coordinator.aggregation import roster
+from tatonne.coordinator.exchange import roster
 from tatonne.coordinator.grid_model import GridModel
 from tatonne.coordinator.interior.path import PathPoint
 from tatonne.coordinator.interior.ptdf import PtdfSystem
@@ -147,6 +147,10 @@ class SealedSystem(DecidedSystem):
         if largest(gains / ranges(*bounded)) > tolerance * price_sizes(point.price).max():
             return False
         unmet = network.rows.target - network.delivery @ self._barrier.value
+        # The clerks weigh a row's residual against the supply in it, and some rows have none.
+        factors = network.rows.factors[:, _traded(self._session.market)]
+        size = abs(network.delivery) @ np.abs(self._barrier.value)
+        unmet[(abs(factors).sum(axis=1) < _ROUNDING) & (np.abs(unmet) <= tolerance * size)] = 0.0
         judge = partial(m.Judge, unmet=unmet, gain=float(gains.sum()), tolerance=tolerance)
         self._seal(m.Confirm(point.price))
         return self._ask_clerks(judge, point, m.Verdict).passed

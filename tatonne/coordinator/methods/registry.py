@@ -19,14 +19,7 @@ from tatonne.coordinator.methods.proximal import Proximal
 from tatonne.coordinator.methods.subgradient import Subgradient
 from tatonne.errors import InputError, Unfit, suggestion
 from tatonne.market.market import Market
-from tatonne.market.support import (
-    DEFENCES,
-    Condition,
-    Feature,
-    Support,
-    features_of,
-    objection,
-)
+from tatonne.market.support import DEFENCES, Condition, Feature, Support, features_of, objection
 from tatonne.options import CommitmentOptions, GameOptions
 from tatonne.plugins import resolve
 

@@ -11,12 +11,11 @@ import pandas as pd
 
 from tatonne.agents.participant import Agent
 from tatonne.errors import InputError, suggestion
-from tatonne.experiments.auditing.commitment_scores import as_committed, score_committable
+from tatonne.experiments.auditing.asset_scores import as_committed, score_committable, score_stores
 from tatonne.experiments.auditing.envelopes import ENOUGH
 from tatonne.experiments.auditing.estimator import Estimate, UnitEstimator
 from tatonne.experiments.auditing.proposals import estimator_for
 from tatonne.experiments.auditing.sealed_view import clerks_secrets, sealed_sightings
-from tatonne.experiments.auditing.store_scores import score_stores
 from tatonne.experiments.auditing.summed import shares_recovered
 from tatonne.experiments.auditing.truth import true_units
 from tatonne.experiments.auditing.view import Rounds, read_rounds, sightings

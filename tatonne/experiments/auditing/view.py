@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from tatonne.coordinator.aggregation import unmask
+from tatonne.coordinator.exchange import unmask
 from tatonne.errors import ProtocolError
 from tatonne.market.listing import Trait
 from tatonne.market.market import Market

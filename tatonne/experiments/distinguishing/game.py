@@ -11,10 +11,13 @@ import pandas as pd
 
 from tatonne.coordinator.methods.own import Rule
 from tatonne.errors import InputError, suggestion
-from tatonne.experiments.distinguishing.classifier import FOLDS, area, classify, interval
-from tatonne.experiments.distinguishing.observation import (
+from tatonne.experiments.distinguishing.observer import (
     AT_THE_END,
+    FOLDS,
     Observation,
+    area,
+    classify,
+    interval,
     observe_open,
     table,
 )

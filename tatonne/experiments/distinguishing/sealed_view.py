@@ -17,7 +17,7 @@ from tatonne.coordinator.interior.sealed import DecidedSystem
 from tatonne.coordinator.loop import coordinate
 from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.session import Iterate, Session
-from tatonne.experiments.distinguishing.observation import AT_THE_END, Features, Observation
+from tatonne.experiments.distinguishing.observer import AT_THE_END, Features, Observation
 from tatonne.market.network import Point
 from tatonne.modelling.private.private import Private
 from tatonne.numerics.arrays import Floats, no_indices

@@ -9,12 +9,6 @@ from tatonne.modelling.assets.generator import CostPoint, Generator
 from tatonne.modelling.assets.pipeline import Contract, Link
 from tatonne.modelling.assets.storage import Hydro, Store
 
-__all__ = [
-    "ASSETS", "PARTS", "Asset", "Commitment", "Contract", "Converter", "CostPoint", "Curve",
-    "Demand", "Feeder", "FeederBus", "FeederLine", "FeederUnit", "Generator", "Hydro", "Link",
-    "OutputPoint", "Plant", "Port", "PriceEffect", "StartUpCost", "Store", "TradeRoute",
-]  # fmt: skip
-
 ASSETS: tuple[type[Asset], ...] = (
     Generator, Store, Hydro, Converter, TradeRoute, Demand, Curve, Link, Contract, Feeder,
 )  # fmt: skip

@@ -26,11 +26,6 @@ from tatonne.modelling.schema.base import (
 )
 from tatonne.modelling.schema.settings import CaseSettings, CustomSettings, Section, Settings
 
-__all__ = [
-    "FORMAT_VERSION", "CaseSettings", "CustomSettings", "Faults", "Kind", "Row", "Section",
-    "Settings", "Table", "columns_of", "fields_of",
-]  # fmt: skip
-
 SECTIONS: dict[str, type[Section]] = {"case": CaseSettings, "custom": CustomSettings}
 
 

@@ -2,11 +2,7 @@
 
 from dataclasses import dataclass
 
-from tatonne.protocol.fields import (
-    Indices,
-    PerGood,
-    Vector,
-)
+from tatonne.protocol.fields import Indices, PerGood, Vector
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.messages.base import Announcement, Reply
 from tatonne.protocol.wire import wire

@@ -7,14 +7,7 @@ from typing import Literal
 import numpy as np
 
 from tatonne.numerics.arrays import Floats, Ints
-from tatonne.protocol.fields import (
-    Count,
-    Indices,
-    PerGood,
-    Positive,
-    Record,
-    Vector,
-)
+from tatonne.protocol.fields import Count, Indices, PerGood, Positive, Record, Vector
 from tatonne.protocol.matrix import Matrix
 from tatonne.protocol.messages.base import Announcement, Reply
 from tatonne.protocol.wire import wire

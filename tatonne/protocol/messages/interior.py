@@ -2,15 +2,7 @@
 
 from dataclasses import dataclass
 
-from tatonne.protocol.fields import (
-    Amount,
-    Blob,
-    Count,
-    Flag,
-    PerGood,
-    Positive,
-    Share,
-)
+from tatonne.protocol.fields import Amount, Blob, Count, Flag, PerGood, Positive, Share
 from tatonne.protocol.messages.base import Announcement, Reply
 from tatonne.protocol.sensitivity import Sensitivity
 from tatonne.protocol.wire import wire

@@ -5,14 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tatonne.protocol.fields import (
-    Blob,
-    Count,
-    Flag,
-    Indices,
-    Record,
-    Text,
-)
+from tatonne.protocol.fields import Blob, Count, Flag, Indices, Record, Text
 from tatonne.protocol.messages.base import Announcement, Reply
 from tatonne.protocol.wire import wire
 

@@ -2,12 +2,7 @@
 
 from dataclasses import dataclass
 
-from tatonne.protocol.fields import (
-    Amount,
-    Flag,
-    PerGood,
-    Positive,
-)
+from tatonne.protocol.fields import Amount, Flag, PerGood, Positive
 from tatonne.protocol.messages.base import Announcement, Reply
 from tatonne.protocol.wire import wire
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import pandas as pd
 
 from tatonne.errors import InputError
-from tatonne.market.unit_labels import UnitLabels
+from tatonne.market.goods import UnitLabels
 from tatonne.protocol.transcript import FILE_NAME
 from tatonne.report.files import RESULT
 from tatonne.report.page import charts

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tatonne.errors import InputError
-from tatonne.market.unit_labels import UnitLabels
+from tatonne.market.goods import UnitLabels
 from tatonne.report.page import charts
 from tatonne.report.page.blocks import (
     OWN_UNITS,

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import isfinite
 
-from tatonne.market.unit_labels import UNNAMED, UnitLabels
+from tatonne.market.goods import UNNAMED, UnitLabels
 from tatonne.report.page.blocks import OWN_UNITS, number
 
 

@@ -7,11 +7,9 @@ from tatonne.report.page import charts
 from tatonne.report.page.blocks import OWN_UNITS, PageSection, Part, Table, count, number, sentences
 from tatonne.report.page.convergence import convergence
 from tatonne.report.page.dispatch import dispatch
-from tatonne.report.page.feeders import feeders
-from tatonne.report.page.forwards import forward_market
 from tatonne.report.page.network import network
-from tatonne.report.page.prices import prices
-from tatonne.report.page.products import products, security
+from tatonne.report.page.prices import feeders, prices
+from tatonne.report.page.products import forward_market, products, security
 from tatonne.report.page.run import Run
 from tatonne.report.page.settlement import settlement
 from tatonne.report.page.traffic import bytes_by_participant, traffic

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from tatonne.market.unit_labels import UnitLabels, is_electric
+from tatonne.market.goods import UnitLabels, is_electric
 from tatonne.report.page.measures import Measures, measures_of
 from tatonne.report.saved import Frame, Saved, columns
 from tatonne.report.wide import start_times

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from rich.console import Console
 from rich.text import Text
 
-from tatonne.market.unit_labels import UnitLabels
+from tatonne.market.goods import UnitLabels
 from tatonne.report import exposure
 from tatonne.report.result import Result
 from tatonne.report.terminal.drawing import plain, table

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from rich.table import Table
 
-from tatonne.market.unit_labels import UnitLabels
+from tatonne.market.goods import UnitLabels
 from tatonne.report.result import Result
 from tatonne.report.terminal.drawing import MOST_ROWS, table
 from tatonne.report.wording import branch_name

@@ -15,10 +15,13 @@ from tatonne.scenarios.readers.time_spellings import (
     RARER,
     Parts,
     cell_parts,
+    is_skipped,
     is_usual,
+    named_zone,
+    region_of,
     spaced_ranges,
+    with_offset,
 )
-from tatonne.scenarios.readers.time_zones import is_skipped, named_zone, region_of, with_offset
 
 _NO_DATE = date(1, 1, 2)  # the day of a time that was written without one
 _FIRST_YEAR = 100  # times without a date, counted on from _NO_DATE, end before it

@@ -30,8 +30,7 @@ from tatonne.scenarios.readers.tables.numbers import Notation, is_number
 from tatonne.scenarios.readers.tables.sheet import Sheet
 from tatonne.scenarios.readers.tables.table import RawTable, quoted
 from tatonne.scenarios.readers.tables.units import parse_unit
-from tatonne.scenarios.readers.time_spellings import cell_parts
-from tatonne.scenarios.readers.time_zones import named_zone
+from tatonne.scenarios.readers.time_spellings import cell_parts, named_zone
 
 _LONG = {"profile": str, "period": str, "value": float}
 _NAME = re.compile(r"[^\x00-\x1f\x7f]{1,200}")

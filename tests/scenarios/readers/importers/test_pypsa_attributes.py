@@ -8,8 +8,8 @@ from round_trip import cleared_alike
 
 import tatonne
 from tatonne.experiments.central import solve_centrally
-from tatonne.scenarios.readers.importers.from_pypsa import versions
 from tatonne.scenarios.readers.importers.from_pypsa import vocabulary as known
+from tatonne.scenarios.readers.importers.from_pypsa import vocabulary as versions
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tatonne
-from tatonne.scenarios.readers.importers.from_pypsa import versions
+from tatonne.scenarios.readers.importers.from_pypsa import vocabulary as versions
 
 pypsa = pytest.importorskip("pypsa")
 xr = pytest.importorskip("xarray")

@@ -23,7 +23,7 @@ from tatonne.scenarios.readers.importers.from_pypsa.units import (
     add_loads,
     add_storage,
 )
-from tatonne.scenarios.readers.importers.from_pypsa.versions import warn_unless_compared
+from tatonne.scenarios.readers.importers.from_pypsa.vocabulary import warn_unless_compared
 
 
 def add_buses(model: PypsaModel) -> None:

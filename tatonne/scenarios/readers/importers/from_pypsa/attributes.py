@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tatonne.scenarios.readers.importers.collector import Findings
-from tatonne.scenarios.readers.importers.from_pypsa import versions
+from tatonne.scenarios.readers.importers.from_pypsa import vocabulary as versions
 from tatonne.scenarios.readers.importers.from_pypsa.vocabulary import (
     CONSTANT,
     NO_EFFECT,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tatonne.errors import InputError
 from tatonne.scenarios.readers.importers.collector import Findings, using
-from tatonne.scenarios.readers.importers.from_pypsa import versions
+from tatonne.scenarios.readers.importers.from_pypsa import vocabulary as versions
 from tatonne.scenarios.readers.importers.from_pypsa.elements import undeclared
 
 # Tables that belong to the whole network. `check_horizon` sees what was read from them.
@@ -18,16 +18,8 @@ _NETWORK_TABLES = re.compile(
     r"|(snapshots|investment_periods|scenario)_\w+"
 )
 # The names of a component's tables after its own name, as in generators-p_set.csv.
-_CSV_NAMES = {
-    "piecewise": r"-\w+-pw\.csv",
-    "dynamic": r"-\w+\.csv",
-    "static": r"\.csv",
-}
-_NETCDF_NAMES = {
-    "piecewise": r"_pw_.+",
-    "dynamic": r"_t_.+",
-    "static": r"_.+",
-}
+_CSV_NAMES = {"piecewise": r"-\w+-pw\.csv", "dynamic": r"-\w+\.csv", "static": r"\.csv"}
+_NETCDF_NAMES = {"piecewise": r"_pw_.+", "dynamic": r"_t_.+", "static": r"_.+"}
 
 
 def read_network(path: Path, findings: Findings) -> Any:

@@ -12,7 +12,7 @@ from tatonne.modelling.lines import BASE_MVA, dc_columns, flow_limits
 from tatonne.numerics.arrays import Floats, Ints
 from tatonne.numerics.sparse import islands
 from tatonne.scenarios.readers.importers.collector import SELF_LOOP, is_steady, using
-from tatonne.scenarios.readers.importers.from_pypsa import versions
+from tatonne.scenarios.readers.importers.from_pypsa import vocabulary as versions
 from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel, convex_part
 from tatonne.scenarios.readers.importers.from_pypsa.units import ramps
 

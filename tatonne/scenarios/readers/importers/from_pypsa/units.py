@@ -9,7 +9,7 @@ from tatonne.modelling.assets import Commitment, Demand, Generator, Store
 from tatonne.modelling.assets.units import ramp_hours
 from tatonne.numerics.arrays import Floats
 from tatonne.scenarios.readers.importers.collector import is_steady, peak
-from tatonne.scenarios.readers.importers.from_pypsa import versions
+from tatonne.scenarios.readers.importers.from_pypsa import vocabulary as versions
 from tatonne.scenarios.readers.importers.from_pypsa.elements import Element, PypsaModel
 
 _TIMES = ("min_up_time", "min_down_time", "up_time_before", "down_time_before")

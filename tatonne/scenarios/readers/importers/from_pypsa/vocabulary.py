@@ -5,6 +5,21 @@ right, so a form that PyPSA gains is refused until it is listed too.
 Numbers at the end of an attribute, which count ports, are left off.
 """
 
+import logging
+import re
+from functools import cache
+from importlib.metadata import version
+
+Version = tuple[int, ...]
+
+OLDEST_COMPARED = (1, 2, 4)  # earlier ones can ignore a load's `sign` and a constant `p_set`
+NEWEST_COMPARED = (1, 4)
+# The first version in which `Network.optimize` does each of these.
+PHASE_SHIFTS = (1, 3)  # applies a transformer's `phase_shift`
+ANGLE_LIMITS = (1, 4)  # limits the angle across a branch to ±`v_ang_max`
+ALWAYS_ON = (1, 4)  # takes a unit that is not committable to be on, whatever its `up_time_before`
+DOWN_TIME_FIRST = (1, 4)  # lets a `down_time_before` override the `up_time_before`
+
 
 def is_listed(attributes: dict[str, set[str]], kind: str, attribute: str) -> bool:
     """Whether one of the tables below has this attribute of this kind of component."""
@@ -120,3 +135,30 @@ REFUSED = {
     **{f"phase_shift_{end}": "an optimised phase shift is not supported" for end in ("min", "max")},
     **{f"{size}_nom_{how}": _EXPANSION for size in "pse" for how in ("extendable", "set")},
 }
+
+
+def parse(text: str) -> Version:
+    """`1.4.0rc1` as (1, 4, 0)."""
+    return tuple(map(int, re.findall(r"\d+", text)[:3]))
+
+
+@cache
+def installed() -> Version:
+    """The version that is installed."""
+    return parse(version("pypsa"))
+
+
+def dotted(numbers: Version) -> str:
+    """(1, 4) as `1.4`."""
+    return ".".join(map(str, numbers))
+
+
+def warn_unless_compared(source: str) -> None:
+    """Another version may give the same data another meaning, which no check of the data shows."""
+    if installed() < OLDEST_COMPARED or installed()[:2] > NEWEST_COMPARED:
+        logging.getLogger("tatonne").warning(
+            "%s: the importer follows PyPSA %s to %s, and this is %s; check the cost against "
+            "Network.optimize",
+            source,
+            *map(dotted, (OLDEST_COMPARED, NEWEST_COMPARED, installed())),
+        )

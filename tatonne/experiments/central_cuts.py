@@ -1,17 +1,21 @@
-"""N-1 and interface limits in the central program. N-1 limits are added once violated."""
+"""Rows that the central program gains once they are violated: security limits, and the
+tangents that stand for quadratic costs in HiGHS, whose mixed-integer programs must be linear."""
 
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron, vstack
+from scipy.sparse import csr_array, diags_array, eye_array, kron, vstack
 
 from tatonne.coordinator.security import outage_factors, rating_left
 from tatonne.market.market import Market
 from tatonne.market.terms import MarketState
 from tatonne.numerics.arrays import Floats, SparseMatrix
+from tatonne.numerics.sparse import linked, selection
 
 _VIOLATED = 1e-6  # in MW
+
+_FIRST_TANGENTS = 16  # each later one costs a whole mixed-integer solve
 
 
 class SecureFlows:
@@ -81,3 +85,33 @@ class SecureFlows:
                 overload = cp.Variable(len(rows), nonneg=True) if self._cost else 0.0
                 self.constraints.append(sign * (sums[rows] @ self._flow - bound[rows]) <= overload)
                 self.penalty += (self._cost or 0.0) * cp.sum(overload)
+
+
+class Tangents:
+    """Kelley's cutting planes: `cost` is a lower bound on ½ x · hessian · x, by the tangents at
+    the solutions so far. Each group of linked terms has its own."""
+
+    def __init__(self, x: Any, hessian: SparseMatrix) -> None:
+        group = linked(abs(hessian).sign())
+        self._x, self._hessian, self._groups = x, hessian, selection(group, group.max() + 1).T
+        self._bounds = cp.Variable(self._groups.shape[0], nonneg=True)
+        self.cost = cp.sum(self._bounds)
+
+    def spread(self, lower: Floats, upper: Floats, constraints: list[Any]) -> None:
+        """Begin with tangents at even steps between the bounds."""
+        lower, upper = np.nan_to_num([lower, upper], posinf=0.0, neginf=0.0)
+        for point in np.linspace(lower, upper, _FIRST_TANGENTS):
+            slopes, costs = self._at(point)
+            constraints.append(self._bounds >= slopes @ self._x - costs)
+
+    def refine(self, constraints: list[Any]) -> float:
+        """Add the tangents at the last solution, and say by how much `cost` missed there."""
+        slopes, true = self._at(self._x.value)
+        if len(rows := np.flatnonzero(true > self._bounds.value)):
+            constraints.append(self._bounds[rows] >= slopes[rows] @ self._x - true[rows])
+        return float(true.sum() - self.cost.value)
+
+    def _at(self, point: Floats) -> tuple[Any, Floats]:
+        """Each group's gradient and cost."""
+        slopes = (self._groups @ diags_array(np.asarray(self._hessian @ point))).tocsr()
+        return slopes, slopes @ point / 2
