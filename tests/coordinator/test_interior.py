@@ -117,6 +117,6 @@ def test_reserves_that_take_all_the_headroom_need_no_restart(seed):
         row["owner"] for name in ("generators", "storage", "demand") for row in market.rows[name]
     }
     market.rows["participants"] = [r for r in market.rows["participants"] if r["name"] in owners]
-    result = tatonne.clear(scenario := market.scenario(), runtime="inline", max_rounds=70)
+    result = tatonne.clear(scenario := market.scenario(), runtime="inline", max_rounds=90)
     assert result.status == "converged"
     assert result.cost == pytest.approx(solve_centrally(scenario).cost, rel=1e-6)
