@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from random_feeders import RandomFeeders
+from round_markets import draw, fault
 from scipy.sparse import csr_array
 from support import fixed_secrets, tiny_case
 
@@ -120,3 +121,10 @@ def test_reserves_that_take_all_the_headroom_need_no_restart(seed):
     result = tatonne.clear(scenario := market.scenario(), runtime="inline", max_rounds=90)
     assert result.status == "converged"
     assert result.cost == pytest.approx(solve_centrally(scenario).cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [165, 467, 986, 1291])
+def test_infeasibility_is_proved_where_many_choices_meet_an_obligation(seed):
+    result = tatonne.clear((market := draw(seed)).scenario(), runtime="inline")
+    assert result.status == "infeasible"
+    assert not fault(market, result)

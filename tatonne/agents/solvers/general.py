@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from tatonne.agents.solvers.base import Contradiction, NoSolution, Solver
 from tatonne.agents.solvers.kkt import KktSystem
@@ -16,6 +16,7 @@ from tatonne.numerics.bounds import price_sizes, ranges, regret, violation
 from tatonne.protocol import messages as m
 
 _HELD_AT_BOUND = 1e12  # the Hessian that holds a variable of the active set in place
+_RIDGE = 1e-10  # picks one of the choices that give the nearest supply, so that solvers settle
 _NOISE = 1e-6  # of the largest variable: a smaller supply is the solver's rounding of zero
 
 
@@ -115,7 +116,8 @@ class GeneralSolver(Solver):
 
     def obligation(self) -> m.Obligation:
         problem = self.problem
-        solver = QpSolver(csr_array(problem.delivery.T @ problem.delivery), problem.equality)
+        hessian = problem.delivery.T @ problem.delivery + _RIDGE * eye_array(len(problem.lower))
+        solver = QpSolver(csr_array(hessian), problem.equality)
         linear = np.asarray(problem.base_supply @ problem.delivery)
         try:
             nearest = solver.solve(linear, problem.target, *implied_bounds(problem))
