@@ -15,7 +15,7 @@ from tatonne.coordinator.grid_model import GridModel
 from tatonne.coordinator.methods.registry import METHODS
 from tatonne.errors import InputError
 from tatonne.experiments.central import solve_centrally
-from tatonne.run import clearing
+from tatonne.run import opening
 
 STARTERS = [
     ("interior", {}),
@@ -40,7 +40,7 @@ def clear_from(monkeypatch):
         def coordinate(*arguments, **keywords):
             return loop.coordinate(*arguments, **keywords | {"start": start})
 
-        monkeypatch.setattr(clearing, "coordinate", coordinate)
+        monkeypatch.setattr(opening, "coordinate", coordinate)
         result = tatonne.clear(scenario, method, runtime="inline", **options)
         return result, result.price_history["price"].tolist()[:2]
 
