@@ -10,6 +10,7 @@ from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -134,9 +135,10 @@ def _public(link: Link) -> Link:
 
 @contextmanager
 def _without_warnings() -> Iterator[None]:
-    logger = logging.getLogger("tatonne")
-    was, logger.disabled = logger.disabled, True
+    """Drop this thread's warnings. Other threads may hold other parties."""
+    logger, thread = logging.getLogger("tatonne"), get_ident()
+    logger.addFilter(of_others := lambda record: record.thread != thread)
     try:
         yield
     finally:
-        logger.disabled = was
+        logger.removeFilter(of_others)

@@ -54,6 +54,15 @@ class Inequality:
         `typical` is about how far x lies inside its bounds. May raise `Unsolved`.
         """
         size = len(self.linear)
+        if not (free := self.lower < self.upper).all():  # no iterate lies inside such bounds
+            x, y = np.where(free, 0.0, self.lower), np.zeros(len(self.target))
+            if free.any():
+                x[free], y, _ = Inequality(
+                    *(self.curvature[free][:, free], (self.linear + self.curvature @ x)[free]),
+                    *(self.rows[:, free], self.earning[free], self.target - self.rows @ x),
+                    *(self.lower[free], self.upper[free]),
+                ).solve(np.broadcast_to(typical, size)[free])
+            return x, y, self.earning @ y - self.linear - self.curvature @ x
         inset = np.minimum((self.upper - self.lower) / 2, typical)
         x, y = np.clip(0.0, self.lower + inset, self.upper - inset), np.zeros(len(self.target))
         bounds = np.append(self.lower, self.upper)

@@ -1,6 +1,7 @@
 """A market that is opened once, and then changed, advanced and cleared many times."""
 
 import json
+import logging
 import os
 import signal
 import sys
@@ -189,7 +190,7 @@ def test_on_ray_later_clearings_start_no_process_but_for_one_that_died():
 
 
 @pytest.mark.parametrize("options", [{}, {"secure_aggregation": True}])
-def test_served_parties_stay_for_each_window(options, tmp_path):
+def test_served_parties_stay_for_each_window(options, tmp_path, caplog):
     trial = Trial(tmp_path, tatonne.from_tables(**DAY))
     joined, windows = trial.join_all(), (["0", "1"], ["2"], None)
     public = tatonne.load(trial.public)
@@ -198,6 +199,8 @@ def test_served_parties_stay_for_each_window(options, tmp_path):
         with pytest.raises(tatonne.InputError, match="with their owners"):
             opened.change(profiles=DAY["profiles"])
     assert len(joined["G1"].result().trades) == 2 * 6
+    logging.getLogger("tatonne").warning("still heard")  # though the parties' threads muted theirs
+    assert "still heard" in caplog.text
     for number, (result, periods) in enumerate(zip(results, windows, strict=True), start=1):
         expected = clear(hours_of(DAY, periods or opened.periods))
         assert prices(result) == pytest.approx(prices(expected), abs=1e-4)

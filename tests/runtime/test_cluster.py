@@ -11,6 +11,8 @@ from support import clear, prices
 import tatonne
 from tatonne.scenarios.split import write_split
 
+pytestmark = pytest.mark.slow  # all share one cluster, which takes over a minute
+
 
 @pytest.fixture(scope="module")
 def scenario():
@@ -31,7 +33,6 @@ def prices_of(end):
     return [row["price"] for row in end["result"]["prices"]]
 
 
-@pytest.mark.slow
 def test_files_that_only_their_node_has_give_the_prices_of_an_inline_run(seen, scenario):
     assert prices_of(seen["run"]) == prices(clear(scenario)).tolist()
     assert [each["host"] for each in seen["run"]["result"]["participants"]] == [
