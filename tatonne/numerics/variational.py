@@ -57,11 +57,11 @@ class Inequality:
         if not (free := self.lower < self.upper).all():  # no iterate lies inside such bounds
             x, y = np.where(free, 0.0, self.lower), np.zeros(len(self.target))
             if free.any():
+                linear, target = self.linear + self.curvature @ x, self.target - self.rows @ x
                 x[free], y, _ = Inequality(
-                    *(self.curvature[free][:, free], (self.linear + self.curvature @ x)[free]),
-                    *(self.rows[:, free], self.earning[free], self.target - self.rows @ x),
-                    *(self.lower[free], self.upper[free]),
-                ).solve(np.broadcast_to(typical, size)[free])
+                    self.curvature[free][:, free], linear[free], self.rows[:, free],
+                    self.earning[free], target, self.lower[free], self.upper[free],
+                ).solve(np.broadcast_to(typical, size)[free])  # fmt: skip
             return x, y, self.earning @ y - self.linear - self.curvature @ x
         inset = np.minimum((self.upper - self.lower) / 2, typical)
         x, y = np.clip(0.0, self.lower + inset, self.upper - inset), np.zeros(len(self.target))
