@@ -14,6 +14,7 @@ from tatonne.coordinator.methods.base import Method
 from tatonne.coordinator.reduction import NoPtdfs, ReducedNetwork
 from tatonne.coordinator.session import Iterate, Session
 from tatonne.market.market import Market
+from tatonne.market.network import Network
 from tatonne.market.support import (
     NEEDS_STRICT_CONVEXITY,
     OPEN_REPLIES,
@@ -28,11 +29,20 @@ from tatonne.protocol import messages as m
 _NEEDS_POWER_FLOW = "needs a grid whose flows follow from its injections"
 
 
+def _reduced(network: Network) -> ReducedNetwork:
+    """The network with every variable eliminated, the fixed flows of DC lines too."""
+    variables, equalities = np.ones_like(network.determined), np.ones_like(network.is_voltage_law)
+    if len(variables) == np.count_nonzero(network.anchor >= 0) + len(equalities):
+        reduced = ReducedNetwork(replace(network, determined=variables, is_voltage_law=equalities))
+        if not len(reduced.kept):
+            return reduced
+    raise NoPtdfs
+
+
 def _limits(market: Market) -> str | None:
     with suppress(NoPtdfs):
-        network = market.network()
-        if network.is_voltage_law.all() and not len(ReducedNetwork(network).kept):
-            return None
+        _reduced(market.network())
+        return None
     return f"{_NEEDS_POWER_FLOW}: no AC line with a fixed flow, no reactances that cancel"
 
 
@@ -54,7 +64,7 @@ class Subgradient(Method, SubgradientOptions):
 
     def search(self, session: Session) -> Iterator[Iterate]:
         network, nothing = session.network, np.zeros(0)
-        limits, reduced = FlowBounds(network), ReducedNetwork(network)
+        limits, reduced = FlowBounds(network), _reduced(network)
         balances, islands = reduced.balances, len(reduced.balances)
         first = reduced.balance_duals(session.starting_point().price)
         multiplier = np.concatenate([first, -first, np.zeros(len(limits))]).clip(0.0)
