@@ -14,9 +14,8 @@ from tatonne.modelling import schema as s
 from tatonne.modelling.assets import Generator
 from tatonne.modelling.builder import Company
 from tatonne.modelling.designs.base import Public
-from tatonne.modelling.private.program import Program
+from tatonne.modelling.private.program import Program, stacked
 from tatonne.modelling.private.roles import Shipping
-from tatonne.modelling.private.stacking import stacked
 from tatonne.modelling.problems import raise_problems
 from tatonne.modelling.schema.base import positions
 from tatonne.modelling.system import System

@@ -12,8 +12,8 @@ from tatonne.agents.solvers import solver_for
 from tatonne.agents.solvers.base import Solver
 from tatonne.errors import InputError
 from tatonne.modelling.private import own
+from tatonne.modelling.private.program import stacked
 from tatonne.modelling.private.roles import Custom, InProcess
-from tatonne.modelling.private.stacking import stacked
 from tatonne.numerics.arrays import Floats
 from tatonne.plugins import describe, resolve
 
