@@ -59,8 +59,8 @@ def private_within(private: Private, window: Window) -> Private:
 def system_within(system: System, window: Window) -> System:
     """The system in these periods alone. It starts from the state that its tables give."""
     limited = [g for g in system.rows(Generator) if (g.min_energy, g.max_energy) != (-inf, inf)]
-    for place in [row.place for row in (*system.rows(Hydro), *limited)]:
-        raise InputError(f"{place}: a limit on energy over all periods allows no window")
+    if places := [row.place for row in (*system.rows(Hydro), *limited)]:
+        raise InputError(f"{places[0]}: a limit on energy over all periods allows no window")
     periods = system.rows(s.Period)[slice(*window)]
     names = {None, *(row.period for row in periods)}
     demand = [row for row in system.rows(Demand) if row.period in names]
@@ -73,10 +73,8 @@ def _packed(system: System, name: str) -> bytes:
         table = system.rows(kind)
         return table.take(np.array([each in values for each in getattr(table, column)], bool))
 
-    firm, assets = (
-        having(s.Participant, "name", {name}),
-        [having(k, "owner", {name}) for k in ASSETS],
-    )
+    firm = having(s.Participant, "name", {name})
+    assets = [having(kind, "owner", {name}) for kind in ASSETS]
     sites = {site for table in assets for _, site, _ in table.row_type.sites(table)}
     sites |= set(map(unserved, sites))
     rows: list[Any] = [row for table in assets for row in table]

@@ -94,10 +94,8 @@ class Plan:
         names = [part.name for part in self.given.private]
         refuse_reserved_names(source["source"], names)
         names += CLERKS if self.setup.sealed else ()
-        identity, roster = (
-            Identity(Path(self.arguments["identity"])),
-            Roster(Path(source["source"])),
-        )
+        identity = Identity(Path(self.arguments["identity"]))
+        roster = Roster(Path(source["source"]))
         server = Server(identity, roster, first.market, names, self.setup.terms(self.limit))
         return ServedRuntime(server, self.arguments["address"], names, timeout)
 
